@@ -1,0 +1,1 @@
+"""Many points: sweeps, limits and plots."""

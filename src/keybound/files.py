@@ -1,0 +1,82 @@
+"""Reading and writing users' files: within a size limit, and whole or not at all."""
+
+import codecs
+import os
+import secrets
+import shutil
+from pathlib import Path
+
+from keybound.errors import InputError
+from keybound.limits import MEGABYTE
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    """Return the file's bytes, having read no more than `limit` of them."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(limit + 1)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be read ({_reason(error)}). Check the path.") from None
+    if len(content) > limit:
+        raise InputError(f"{path}: larger than the limit of {limit // MEGABYTE} MB for this kind of file.")
+    return content
+
+
+def decode_unicode(content: bytes) -> str:
+    """Decode UTF-8, UTF-16 or UTF-32, with or without a byte-order mark. Raises UnicodeDecodeError."""
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return content.decode(encoding)
+    head = content[:200]
+    if 4 * head.count(0) > len(head):
+        return content.decode("utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le")
+    return content.decode("utf-8")
+
+
+def read_text(path: Path, limit: int) -> str:
+    """Return a Unicode text file's content, with every kind of line end turned into a newline."""
+    content = read_bytes(path, limit)
+    try:
+        text = decode_unicode(content)
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: not UTF-8 or UTF-16 text. Save the file as UTF-8.") from None
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def write_whole(path: Path, content: str | bytes) -> None:
+    """Write the file in one step, so that a failure leaves what was there untouched."""
+    data = content.encode() if isinstance(content, str) else content
+    try:
+        if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
+            path.write_bytes(data)
+        else:
+            _replace(path.resolve(), data)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be written ({_reason(error)}). Check the path.") from None
+
+
+def _replace(path: Path, data: bytes) -> None:
+    draft = path.with_name(f".keybound-{secrets.token_hex(6)}.part")
+    try:
+        with draft.open("xb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        if path.exists():
+            shutil.copymode(path, draft)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _reason(error: Exception) -> str:
+    return getattr(error, "strerror", None) or str(error)

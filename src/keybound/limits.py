@@ -1,0 +1,18 @@
+"""Sizes past which input is refused at once. Certificates come from strangers, and obey the same limits."""
+
+MEGABYTE = 1_000_000
+
+STATES = 32
+DIMENSION = 64  # amplitudes of a ket, or modes of a coherent state
+INTENSITIES = 40
+PHOTONS_PER_PULSE = 100.0
+PHOTON_CUTOFF = 30
+SETTINGS = 20_000  # pairs of them, for a relay
+COMPONENTS = 50_000
+SECTOR_DIMENSION = 64
+MATRIX_ENTRIES = 30_000_000  # Σ (sector dimension)⁴, which the solver's memory follows
+PULSES = 10**20
+
+STUDY_BYTES = 1 * MEGABYTE
+COUNT_FILE_BYTES = 32 * MEGABYTE
+CERTIFICATE_BYTES = 32 * MEGABYTE

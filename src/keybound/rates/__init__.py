@@ -1,0 +1,1 @@
+"""One study to one certified result."""

@@ -1,0 +1,1 @@
+"""The untrusted part: split, scale, call Clarabel, and propose multipliers for the checker."""

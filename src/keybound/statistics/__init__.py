@@ -1,0 +1,1 @@
+"""Channel models and count files, both giving the same observations."""
