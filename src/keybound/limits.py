@@ -16,3 +16,9 @@ PULSES = 10**20
 STUDY_BYTES = 1 * MEGABYTE
 COUNT_FILE_BYTES = 32 * MEGABYTE
 CERTIFICATE_BYTES = 32 * MEGABYTE
+
+COUNT_FILE_ROWS = 500_000
+COUNT_FILE_CELLS = 5_000_000  # in a sheet, the whole rectangle from A1 to the last filled row and column
+TITLE_ROWS = 200  # filled rows among which the header is looked for
+WORKBOOK_BYTES = 100 * MEGABYTE  # unpacked
+WORKBOOK_PARTS = 10_000
