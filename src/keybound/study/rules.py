@@ -178,5 +178,8 @@ def _check_finite(study: Study) -> None:
         _fail(key, "missing. Give how often each intensity is sent, like { signal = 0.7, decoy = 0.2, vacuum = 0.1 }.")
     else:
         _check_names(key, shares, intensities, "intensity")
+        signal = intensities[SIGNAL]
+        if not (all(signal.values()) if isinstance(signal, Mapping) else signal):
+            _fail("source.intensities.signal", "a finite run needs light in its key pulses. Give an intensity above 0.")
         if abs(sum(shares.values()) - 1) > 1e-9:
             _fail(key, f"they sum to {sum(shares.values()):.10g}. Make them sum to 1.")

@@ -1,0 +1,108 @@
+"""What finding a result and verifying one share: a resolved study and its table become problems, and bounds a result."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from functools import cached_property
+
+from flint import arb
+
+from keybound import protocols
+from keybound.assumptions import assumptions
+from keybound.balls import precise
+from keybound.errors import CertificateError, ResultWarning
+from keybound.problem import Objective
+from keybound.proof import certificate, finite, key_rate
+from keybound.proof.finite import CountProof, FiniteResult
+from keybound.protocols.finite_run import FiniteModel, build_finite
+from keybound.result import Result, claims
+from keybound.statistics.counts import CountTable
+from keybound.statistics.events import Readout
+from keybound.statistics.observations import observe
+from keybound.statistics.schedule import Schedule, tested_events
+from keybound.study.model import Study
+
+
+class Analysis:
+    """The asymptotic problem of a resolved study with these statistics."""
+
+    def __init__(self, study: Study, table: CountTable, width: float = 1.0) -> None:
+        self.study, self.table = study, table
+        self.readout = Readout(study)
+        self.observations = observe(self.readout, table, study.data.failure_probability if study.data else 0, width)
+        self.model = protocols.build(study, self.readout, self.observations)
+
+    @property
+    def objectives(self) -> list[Objective]:
+        return [objective for objective in (self.model.phase_errors, self.model.lost_photons) if objective]
+
+    @precise
+    def budget(self, bounds: Sequence[arb]) -> key_rate.Budget:
+        return key_rate.budget(*self._formula_inputs(bounds))
+
+    @precise
+    def result(
+        self,
+        bounds: Sequence[arb],
+        proof: certificate.Proof,
+        length: FiniteResult | None,
+        warnings: Sequence[ResultWarning] = (),
+    ) -> Result:
+        """Return the result that follows from the checker's bounds on `objectives`."""
+        rate = key_rate.rate(*self._formula_inputs(bounds))
+        warnings = (*self.observations.warnings, *warnings)
+        data = None
+        if self.study.data:
+            rows = [
+                {k: list(v) if isinstance(v, tuple) else v for k, v in asdict(row).items()} for row in self.table.rows
+            ]
+            data = {"origin": self.table.origin, "rows": [row | {"lines": row["lines"][:20]} for row in rows]}
+        return Result(
+            **rate._asdict(),
+            finite=length,
+            warnings=warnings,
+            assumptions=assumptions(self.study, self.table),
+            study=self.study,
+            certificate=certificate.encode(self.study, data, claims(rate, length, warnings), proof),
+        )
+
+    def _formula_inputs(
+        self, bounds: Sequence[arb]
+    ) -> tuple[key_rate.KeyStatistics, float, arb, tuple[arb, arb] | None]:
+        single_photons = (self.model.single_photon_probability, -bounds[1]) if self.readout.decoy else None
+        return self.model.statistics, self.study.postprocessing.error_correction_inefficiency, bounds[0], single_photons
+
+
+class FiniteAnalysis:
+    """The finite-size problem of a resolved study, and the counts that it judges."""
+
+    @precise
+    def __init__(self, study: Study, table: CountTable) -> None:
+        assert study.finite is not None
+        self.study = study
+        self.schedule = Schedule(study.finite, Readout(study))
+        self.tally = self.schedule.tally(table)
+        self.reported = [event.cells for event in tested_events(self.schedule.readout, table)]
+
+    @cached_property
+    def model(self) -> FiniteModel:
+        return build_finite(self.study, self.schedule, self.reported)
+
+    def key_length(self, proofs: Sequence[CountProof]) -> tuple[FiniteResult, arb]:
+        """Check the proofs, and return the key that the counts give with them, and its length before clipping."""
+        model, run = self.model, self.schedule.finite
+        if [proof.exponent > 0 for proof in proofs] != [True, False][: len(model.events)]:
+            raise CertificateError(
+                "the finite-size proof must bound phase errors from above, single photons from below"
+            )
+        bounds = [
+            finite.count_bound(
+                proof,
+                finite.overhead(model.problem, event, model.discarded, proof),
+                self.tally.tests,
+                run.rounds,
+                model.cost,
+            )
+            for event, proof in zip(model.events, proofs, strict=True)
+        ]
+        inefficiency = self.study.postprocessing.error_correction_inefficiency
+        return finite.key_length(run, inefficiency, self.tally, bounds[0], bounds[1] if len(bounds) > 1 else None)

@@ -1,0 +1,74 @@
+"""A result as text. Displayed digits round toward less key."""
+
+import textwrap
+from collections.abc import Iterable
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from typing import TYPE_CHECKING
+
+from keybound.cli.terminal import note
+from keybound.study.model import RELAY_PROTOCOLS
+
+if TYPE_CHECKING:
+    from keybound.result import Result
+
+_WIDTH = 100
+
+
+def rounded(value: float, *, up: bool, digits: int = 5) -> str:
+    """Return the value to a few digits, rounded in a stated direction."""
+    number = Context(prec=digits, rounding=ROUND_CEILING if up else ROUND_FLOOR).create_decimal(value)
+    if not number:
+        return "0"
+    return f"{number:f}" if -3 <= number.adjusted() < digits else f"{number:.{digits - 1}e}"
+
+
+def result_text(result: "Result", chosen: Iterable[tuple[str, float]] = ()) -> str:
+    """Return the numbers with their units, the values that keybound `chosen`, and the assumptions."""
+    pulse = "pulse pair" if result.study.protocol in RELAY_PROTOCOLS else "pulse"
+    decoy = result.single_photon_yield is not None
+    lines = [
+        _line("key rate", result.key_rate, f"bits per {pulse} sent in the key setting", up=False),
+        _line("phase-error rate", result.phase_error_rate, "of single photons" * decoy, up=True),
+        _line("bit-error rate", result.bit_error_rate, "", up=True),
+        _line("key yield", result.key_yield, f"detections per {pulse}", up=False),
+    ]
+    if result.single_photon_yield is not None:
+        lines.append(
+            _line("single-photon yield", result.single_photon_yield, f"detections per single-photon {pulse}", up=False)
+        )
+    verdict = "no key" if not result.key_rate else "key"
+    title = (
+        f"{result.study.protocol}: certified bounds, which give {verdict}"
+        if not result.key_rate
+        else f"{result.study.protocol}: certified"
+    )
+    lines.insert(0, title + ", but CONDITIONAL on an assumption that the data contradict" * result.conditional)
+    if (finite := result.finite) and result.study.finite:
+        kind = "a forecast" if finite.forecast else "from the measured counts"
+        lines += [
+            "",
+            f"Finite run of {result.study.finite.rounds:,} rounds ({kind}; the proof is not peer-reviewed)",
+            f"  {'key length':<20}   {finite.key_bits:,} bits",
+            _line("phase-error rate", finite.phase_error_rate, "", up=True),
+            f"  {'sifted key':<20}   {int(finite.sifted_bits):,} bits",
+            _line("error correction", finite.leaked_bits, "bits disclosed", up=True),
+        ]
+    if chosen := list(chosen):
+        lines += ["", "Chosen by keybound", *(f"  {key} = {value:.6g}" for key, value in chosen)]
+    lines += ["", "Assumptions"]
+    lines += [
+        textwrap.fill(text, _WIDTH, initial_indent="  - ", subsequent_indent="    ") for text in result.assumptions
+    ]
+    return "\n".join(lines)
+
+
+def show_warnings(result: "Result") -> None:
+    for warning in result.warnings:
+        note(f"warning [{warning.code}]: {warning.message}")
+
+
+def _line(name: str, value: float, unit: str, *, up: bool) -> str:
+    return f"  {name:<20}{'<=' if up else '>='} {rounded(value, up=up):<10} {unit}".rstrip()
+
+
+def explanation_text(e): ...

@@ -1,0 +1,121 @@
+"""The commands for one point: example, rate, verify and simulate."""
+
+import json
+import secrets
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from keybound.cli.options import Assignments, Json, StudyFile, load_study, naming, protect_inputs
+from keybound.cli.terminal import note, say, say_json
+from keybound.errors import InputError
+from keybound.files import write_whole
+
+_CHOSEN = ("source.photon_cutoff", "source.omega", "source.alice.omega", "source.bob.omega")
+
+
+def example(name: Annotated[str | None, typer.Argument(help="The study to print.")] = None) -> None:
+    """List the shipped studies, or print one."""
+    from keybound import examples
+
+    if name is not None:
+        say(examples.text(name).rstrip("\n"))
+        return
+    width = max(map(len, examples.names()))
+    for known in examples.names():
+        say(f"{known:<{width}}  {examples.summary(known)}")
+
+
+def rate(
+    study_file: StudyFile,
+    data: Annotated[Path | None, typer.Option(metavar="FILE", help="A count file, in place of the study's.")] = None,
+    certificate: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the certificate here.")] = None,
+    assignments: Assignments = None,
+    as_json: Json = False,
+    explain: Annotated[bool, typer.Option("--explain", help="Also show what limits the key.")] = False,
+) -> None:
+    """Certify one key rate, and print it with its assumptions."""
+    study = load_study(study_file, assignments, data)
+    if certificate:
+        protect_inputs(certificate, study_file, study)
+
+    from keybound.cli.report import explanation_text, result_text, show_warnings
+    from keybound.rates.certified import key_rate
+    from keybound.rates.explanation import explain_result
+    from keybound.study import get_value
+
+    with naming(study_file):
+        result = key_rate(study)
+    if certificate:
+        write_whole(certificate, json.dumps(result.certificate, allow_nan=False) + "\n")
+    explanation = explain_result(result) if explain else None
+    if as_json:
+        say_json(result.to_dict() | ({"explanation": explanation._asdict()} if explanation else {}))
+    else:
+        own_states = any(get_value(study, f"source.{who}states") for who in ("", "alice.", "bob."))
+        open_keys = [key for key in _CHOSEN[: None if own_states else 1] if get_value(study, key) is None]
+        chosen = {key: get_value(result.study, key) for key in (*(study.optimize or ()), *open_keys)}
+        say(result_text(result, [(key, value) for key, value in chosen.items() if value is not None]))
+        if explanation:
+            say("\n" + explanation_text(explanation))
+    show_warnings(result)
+
+
+def verify(
+    certificate: Annotated[Path, typer.Argument(metavar="CERTIFICATE", help="A certificate file.", readable=False)],
+    as_json: Json = False,
+) -> None:
+    """Check a certificate's claims, with no solver."""
+    from keybound import verification
+    from keybound.cli.report import result_text, show_warnings
+
+    result = verification.verify(certificate)
+    if as_json:
+        say_json(result.to_dict())
+    else:
+        say(f"{certificate} holds, for the study and the data inside it.\n\n{result_text(result)}")
+    show_warnings(result)
+
+
+def simulate(
+    study_file: StudyFile,
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE.csv", help="The count file to write.")],
+    pulses: Annotated[
+        str | None,
+        typer.Option(metavar="N", help="Sample N pulses for each row; with [finite], a whole run of N rounds."),
+    ] = None,
+    seed: Annotated[int | None, typer.Option(metavar="S", min=0, help="Seed the sampling.")] = None,
+    assignments: Assignments = None,
+) -> None:
+    """Write the statistics that the channel model predicts, exact or sampled."""
+    from keybound.statistics import simulation
+    from keybound.statistics.counts import vocabulary
+    from keybound.statistics.lab.writing import format_counts
+    from keybound.study import parse_assignment, values
+
+    study = load_study(study_file, assignments)
+    protect_inputs(output, study_file, study)
+    if output.suffix.lower() in (".xlsx", ".xls", ".toml", ".json"):
+        raise InputError(f"{output}: simulate writes CSV. Choose a name that ends in .csv.")
+    count = None
+    if pulses is not None:
+        try:
+            count = values.integer(1, simulation.MOST_PULSES)(parse_assignment(f"pulses={pulses or '?'}")[1])
+        except ValueError as error:
+            raise InputError(f"--pulses: {error}") from None
+        seed = secrets.randbelow(10**9) if seed is None else seed
+    elif seed is not None:
+        raise InputError(
+            "--seed: without --pulses the probabilities are exact, and nothing is sampled. Add --pulses N."
+        )
+    with naming(study_file):
+        if study.optimize:
+            from keybound.rates.optimization import optimized
+
+            study = optimized(study)
+            note("The counts are for the optimised values, which `keybound rate` prints. Put those in the study.")
+        table = simulation.simulate(study, count, seed)
+    write_whole(output, format_counts(table, vocabulary(study)))
+    kind = "exact probabilities" if count is None else f"counts, sampled with --seed {seed}"
+    note(f"Wrote {len(table.rows)} rows of {kind} to {output}.")

@@ -1,0 +1,39 @@
+"""Writing to the terminal. Names from users' files stay text there: no control character gets through."""
+
+import json
+import logging
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+
+def inert(text: str) -> str:
+    return "".join(c if c.isprintable() or c == "\n" else c.encode("unicode_escape").decode() for c in text)
+
+
+def say(text: str) -> None:
+    """Write a result to standard output."""
+    print(inert(text))
+
+
+def say_json(fields: dict[str, Any]) -> None:
+    print(json.dumps(fields, indent=2, allow_nan=False))
+
+
+def note(text: str) -> None:
+    """Write progress, a warning or an error to standard error."""
+    print(inert(text), file=sys.stderr)
+
+
+@contextmanager
+def show_progress() -> Iterator[None]:
+    """Show the steps that the library logs for slow work."""
+    logger, handler = logging.getLogger("keybound"), logging.StreamHandler(sys.stderr)
+    handler.setFormatter(logging.Formatter("%(message)s ..."))
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)

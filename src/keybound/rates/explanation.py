@@ -1,0 +1,4 @@
+"""What limits a result's key."""
+
+
+def explain_result(result): ...

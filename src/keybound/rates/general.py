@@ -1,0 +1,35 @@
+"""The lower level of the API: a certified bound for a problem that the user states."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from keybound.balls import above, precise
+from keybound.errors import ConflictError
+from keybound.problem import Multipliers, Objective, Problem, validate
+from keybound.solver.bounds import certify
+from keybound.solver.conflict import find_conflict
+from keybound.solver.program import Program
+
+
+@dataclass(frozen=True)
+class Bound:
+    """An upper bound that has passed the checker, and the multipliers that prove it to `check_bound`."""
+
+    value: float
+    multipliers: Multipliers = field(repr=False)
+
+
+@precise
+def maximize(problem: Problem, objective: Objective) -> Bound:
+    """Return a certified upper bound on the objective, over all measurements that meet the problem's rows.
+
+    Negate the weights for a lower bound. Raises ConflictError if no measurement meets the rows.
+    """
+    validate(problem, objective)
+    sizes = np.array([max(abs(row.low or 0), abs(row.high or 0)) for row in problem.rows], float)
+    if conflict := find_conflict(problem, sizes + 1e-9 * (sizes.max(initial=0) or 1)):
+        rows = ", ".join(map(str, np.flatnonzero(conflict.blame > 1e-3)[:12]))
+        raise ConflictError(f"no measurement meets rows {rows} together. Widen them, or check the components.")
+    bound, multipliers, _ = certify(Program(problem, objective), problem, objective)
+    return Bound(above(bound), multipliers)

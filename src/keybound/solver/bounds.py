@@ -1,0 +1,85 @@
+"""From the solver's proposals to a bound that has passed the checker."""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+from flint import arb
+
+from keybound.errors import CertificateError, NotCertifiedError
+from keybound.problem import Multipliers, Objective, Problem
+from keybound.proof.checker import upper_bound
+from keybound.solver.conic import QUICK, Tuning
+from keybound.solver.program import Program
+
+T = TypeVar("T")
+
+TUNINGS = (
+    Tuning(),
+    Tuning(regularisation=1e-10, step=0.9),
+    Tuning(regularisation=1e-12, step=0.8),
+    Tuning(regularisation=1e-7, step=0.9, equilibrate=True),
+)
+"""Tried in turn until a bound is tight."""
+
+_TIGHT = 1e-6  # relative gap to the solver's primal value
+_NEGLIGIBLE = 1e-13  # a gap this small against the largest observation is none
+_FEASIBLE = 1e-7
+_REPAIRS = 24
+
+
+class Certified(NamedTuple):
+    """A checked upper bound, its proof, and how far above the solver's primal value it lies, relatively."""
+
+    bound: arb
+    multipliers: Multipliers
+    gap: float
+
+
+def repaired(least_margin: float, check: Callable[[float], T]) -> T | None:
+    """Return what `check` gives for the first margin that it accepts, going up from `least_margin`."""
+    margin = least_margin
+    for attempt in range(_REPAIRS):
+        try:
+            return check(margin)
+        except CertificateError:
+            margin *= 4 if attempt < 8 else 30
+    return None
+
+
+def certify(program: Program, problem: Problem, objective: Objective) -> Certified:
+    """Return the best checked bound on the objective, for a problem that is known to be feasible."""
+    found: list[tuple[arb, Multipliers]] = []
+    primal, infeasibility = 0.0, float("inf")
+    for tuning in TUNINGS:
+        proposal = program.maximize(objective, tuning)
+        if not proposal.infeasibility < float("inf"):
+            continue
+        if proposal.infeasibility < infeasibility:
+            primal, infeasibility = proposal.value, proposal.infeasibility
+
+        def check(
+            margin: float, propose: Callable[[float], Multipliers] = proposal.multipliers
+        ) -> tuple[arb, Multipliers]:
+            multipliers = propose(margin)
+            return upper_bound(problem, objective, multipliers), multipliers
+
+        if checked := repaired(proposal.least_margin, check):
+            found.append(checked)
+        if found:
+            bound, multipliers = min(found, key=lambda entry: float(entry[0]))
+            gap = (float(bound) - primal) / (abs(float(bound)) + _NEGLIGIBLE / _TIGHT * program.rows.largest)
+            if abs(gap) < _TIGHT and infeasibility < _FEASIBLE:
+                break
+    if not found:
+        raise NotCertifiedError("no bound could be certified: the checker accepted none of the solver's proposals.")
+    return Certified(bound, multipliers, gap)
+
+
+def estimate(program: Program, objective: Objective) -> float:
+    """Return the solver's own value, unchecked and to about six digits, for a search."""
+    best = program.maximize(objective, QUICK)
+    for tuning in TUNINGS[1:]:
+        if best.infeasibility < 1e-5:
+            break
+        best = min(best, program.maximize(objective, tuning), key=lambda proposal: proposal.infeasibility)
+    return best.value

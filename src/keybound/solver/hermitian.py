@@ -1,0 +1,79 @@
+"""Hermitian matrices as real vectors, in an orthonormal basis, and as the cones that Clarabel knows."""
+
+from functools import cache
+from typing import Any, TypeAlias
+
+import clarabel
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+_ROOT_2 = 2**0.5
+
+
+class Hermitian:
+    """Matrices of one size. Parameter p of X is scale[p] · Re(phase[p] · X[row[p], column[p]]).
+
+    The real parts of the upper triangle come first, column by column as in Clarabel, and then any imaginary parts.
+    """
+
+    def __init__(self, size: int, is_complex: bool) -> None:
+        self.size, self.is_complex = size, is_complex
+        upper = [(i, j) for j in range(size) for i in range(j + 1)]
+        imaginary = [(i, j) for i, j in upper if i < j and is_complex]
+        self.row, self.column = np.array(upper + imaginary).T
+        self.count = len(self.row)
+        self.identity = (self.row == self.column).astype(float)
+        self.factor: Array = np.where(self.identity, 1, _ROOT_2) * np.array([1] * len(upper) + [-1j] * len(imaginary))
+        self.cone, entries = self._cone(upper, imaginary)
+        self.cone_row, self.cone_parameter, self.cone_value = (np.array(part) for part in zip(*entries, strict=True))
+        self.cone_size = int(self.cone_row.max()) + 1
+
+    def _cone(
+        self, upper: list[tuple[int, int]], imaginary: list[tuple[int, int]]
+    ) -> tuple[Any, list[tuple[int, int, float]]]:
+        """Return the cone of the positive matrices, and the sparse map from parameters to its coordinates."""
+        size, half = self.size, 1 / _ROOT_2
+        if size == 1:
+            return clarabel.NonnegativeConeT(1), [(0, 0, 1.0)]
+        if size == 2:  # a second-order cone needs no eigendecomposition
+            entries = [(0, 0, half), (0, 2, half), (1, 0, half), (1, 2, -half), (2, 1, 1.0), (3, 3, 1.0)]
+            return clarabel.SecondOrderConeT(self.count), entries[: self.count + 2]
+        if not imaginary:
+            return clarabel.PSDTriangleConeT(size), [(p, p, 1.0) for p in range(self.count)]
+
+        def at(i: int, j: int) -> int:
+            return j * (j + 1) // 2 + i
+
+        # The real embedding [[Re X, −Im X], [Im X, Re X]].
+        entries = [(at(i + shift, j + shift), p, half) for p, (i, j) in enumerate(upper) for shift in (0, size)]
+        for p, (i, j) in enumerate(imaginary, len(upper)):
+            entries += [(at(i, j + size), p, -half), (at(j, i + size), p, half)]
+        return clarabel.PSDTriangleConeT(2 * size), entries
+
+    def functional(self, left: Array, right: Array) -> Array:
+        """Return the coefficients of Re⟨left|X|right⟩, for vectors along the last axis."""
+        if not self.is_complex:
+            outer = right[..., self.row] * left[..., self.column]
+            return (outer + left[..., self.row] * right[..., self.column]) * (self.factor / 2)  # type: ignore[no-any-return]
+        outer = right[..., self.row] * left[..., self.column].conj()
+        return ((outer + left[..., self.row] * right[..., self.column].conj()) * (self.factor / 2)).real  # type: ignore[no-any-return]
+
+    def compression(self, vectors: Array) -> Array:
+        """Return the map from X to the matrix of ⟨v_i|X|v_j⟩, for vectors v_i along the last axis."""
+        inner = hermitian(vectors.shape[-2], self.is_complex)
+        return self.functional(vectors[..., inner.row, :], vectors[..., inner.column, :] * inner.factor[:, None])
+
+    def from_dual(self, dual: Array) -> Array:
+        """Return the matrices that the duals of these cones stand for; `dual` has one line for each."""
+        parameters = np.zeros((self.count, len(dual)))
+        np.add.at(parameters, self.cone_parameter, dual.T[self.cone_row] * self.cone_value[:, None])
+        entries = parameters / (self.factor * (1 + self.identity))[:, None]
+        upper = np.zeros((self.size, self.size, len(dual)), dtype=entries.dtype)
+        np.add.at(upper, (self.row, self.column), entries)
+        matrices: Array = (upper + upper.transpose(1, 0, 2).conj()).transpose(2, 0, 1)
+        return matrices
+
+
+hermitian = cache(Hermitian)

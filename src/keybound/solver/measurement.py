@@ -1,0 +1,164 @@
+"""Eve's measurement as the variables of a conic program: the exact reduction, and its scaling.
+
+For each outcome, the entries that matter form a chordal pattern, so the matrix splits without loss into a block for
+each sector's span, a 2×2 block on {φ, ⊥} for each component with ε > 0, and one joint block for the components that the
+objective couples. Blocks agree where they overlap. The failure outcome needs only the first two kinds, since the
+other entries of Σ E_γ are unknown.
+
+In place of ⊥ a block uses w ∝ ⊥ + mφ, with m and the norm chosen to make ⟨w|E|w⟩ of order 1 given the bound u on
+⟨ψ|E|ψ⟩. With φ̂ the whitened φ, ψ = along · φ̂ + across · w, and nothing cancels even where u ≪ ε.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from flint import acb
+
+from keybound.problem import Multipliers, Objective, Problem, coupled_groups, layout_of
+from keybound.solver.conic import Conic
+from keybound.solver.hermitian import Array, Hermitian, hermitian
+from keybound.solver.spans import Spans
+
+_ROOT_2 = 2**0.5
+
+
+class _Group(NamedTuple):
+    members: list[int]
+    space: Hermitian
+    variables: Array  # [outcome, parameter]
+    states: Array  # the members' coordinates in the block: [outcome, member, ·]
+
+
+class Measurement:
+    """⟨ψ_j|E_γ|ψ_j⟩ is Σ_k coefficients[j, γ, k] · x[variables[j, γ, k]].
+
+    With `drift`, each ψ_j becomes ψ_j + δ_j, where δ_j is a free vector of about that squared length. The caller pays
+    for it: ⟨δ_j|E_γ|δ_j⟩ is drift[j] · x[drift_variables[j, γ]].
+    """
+
+    def __init__(
+        self, conic: Conic, problem: Problem, objective: Objective, upper: Array, drift: Array | None = None
+    ) -> None:
+        """`upper` bounds ⟨ψ_j|E_γ|ψ_j⟩. It only sets scales, so it may be rough."""
+        self._conic = conic
+        layout = layout_of(problem)
+        numbers = [a for sector in layout.sectors for ket in sector.kets for a in ket]
+        numbers += [a for projection in objective for a in projection.amplitudes.values()]  # type: ignore[misc]
+        self._is_complex = any(isinstance(a, acb | complex) for a in numbers)
+        self._pair = hermitian(2, self._is_complex)
+        self._unknown = np.array(list(layout.epsilon), int)
+        epsilon = np.zeros((len(upper), 1))
+        epsilon[self._unknown, 0] = np.minimum(list(map(float, layout.epsilon.values())), 1)
+        upper = np.minimum(upper, 1e6)
+        on_reference = (np.sqrt(upper) + np.sqrt(epsilon)) ** 2 / np.maximum(1 - epsilon, 1e-6)
+        self._spans = Spans(conic, layout, on_reference, self._is_complex)
+        root = np.sqrt(self._spans.scale[self._spans.ket_number])
+        kept = upper / (upper + epsilon)
+        self._along, self._across = root * np.sqrt(1 - epsilon) * kept, np.sqrt(epsilon * kept)
+        z = self._spans.z[self._spans.ket_number]
+        self.variables = z[..., None].repeat(3 if drift is None else 5, axis=2)
+        self.coefficients = np.zeros(self.variables.shape)
+        self.coefficients[..., 0] = self._along**2
+
+        groups = coupled_groups(objective)
+        single = np.ones(len(upper), bool)
+        single[[component for group in groups for component in group]] = False
+        if len(self._unknown):
+            shift = -root * np.sqrt(epsilon * (1 - epsilon)) / (upper + epsilon)
+            self._add_perpendiculars(z, single, root, np.sqrt(kept), shift)
+        self._drift = drift
+        if drift is not None:
+            self._add_drift(drift, single)
+        self._groups = [self._add_group(members) for members in groups]
+
+    def _add_perpendiculars(self, z: Array, single: Array, root: Array, stretch: Array, shift: Array) -> None:
+        """Add the blocks on {φ̂, w}, where φ = root · φ̂ and ⊥ = stretch · w + shift · φ̂."""
+        conic, pair, unknown = self._conic, self._pair, self._unknown
+        block = np.concatenate([z[unknown, :, None], conic.variables(len(unknown), z.shape[1], pair.count - 1)], axis=2)
+        self._blocks = dict(zip(unknown.tolist(), block, strict=True))
+        conic.positive(pair, block[single[unknown]])
+        self.variables[unknown, :, :3] = block[..., :3]
+        self.coefficients[..., 1], self.coefficients[..., 2] = _ROOT_2 * self._along * self._across, self._across**2
+
+        vectors = np.zeros((*block.shape[:2], 2, 2))
+        vectors[..., 0, 0], vectors[..., 1, 0], vectors[..., 1, 1] = root[unknown], shift[unknown], stretch[unknown]
+        maps = pair.compression(vectors).swapaxes(1, 2).reshape(len(unknown), pair.count, -1)
+        self._failure_rows = conic.positive(pair, block.reshape(len(unknown), 1, -1), -maps, pair.identity)
+
+    def _add_drift(self, drift: Array, single: Array) -> None:
+        """Add the blocks on {ψ, δ}, both scaled to order 1. Only the real part of their overlap matters."""
+        conic = self._conic
+        added = conic.variables(*self.variables.shape[:2], 2)
+        size = self._along**2 + self._across**2
+        maps = np.zeros((*size.shape, 3, 5))
+        maps[..., 0, :3] = self.coefficients[..., :3] / size[..., None]
+        maps[..., 1, 3] = maps[..., 2, 4] = 1
+        self.variables[..., 3:] = added
+        self.coefficients[..., 3], self.coefficients[..., 4] = np.sqrt(2 * size * drift[:, None]), drift[:, None]
+        conic.positive(hermitian(2, False), self.variables[single][:, :, None], maps[single], np.zeros(3))
+        self.drift_variables: Array = added[..., 1]
+
+    def _add_group(self, members: list[int]) -> _Group:
+        """Add the joint block on the members' span, their w's and their δ's."""
+        conic = self._conic
+        outer, outer_variables, whitened = self._spans.block(members)
+        unknown = [k for k, member in enumerate(members) if self._across[member, 0]]
+        drifting = range(len(members) if self._drift is not None else 0)
+        if not unknown and not drifting:
+            return _Group(members, outer, outer_variables, whitened)
+        basis, triangle = np.linalg.qr(whitened.swapaxes(1, 2))
+        outcomes, rank = triangle.shape[:2]
+        space = hermitian(rank + len(unknown) + len(drifting), self._is_complex)
+        variables = conic.variables(outcomes, space.count)
+        conic.positive(space, variables)
+        shared = variables[:, space.column < rank]
+        conic.zero(
+            shared.shape, (shared[..., None], -1.0), (outer_variables[:, None], outer.compression(basis.swapaxes(1, 2)))
+        )
+
+        unit = np.zeros((outcomes, len(members), space.size), triangle.dtype)
+        unit[..., :rank] = (triangle / np.linalg.norm(triangle, axis=1, keepdims=True)).swapaxes(1, 2)
+        w = np.zeros(unit.shape)
+        w[:, unknown, range(rank, rank + len(unknown))] = 1
+        states = unit * self._along[members].T[..., None] + w * self._across[members].T[..., None]
+        if unknown:
+            own = np.array([self._blocks[members[k]] for k in unknown]).swapaxes(0, 1)[..., 1:]
+            maps = space.compression(np.stack([unit[:, unknown], w[:, unknown]], axis=2))[:, :, 1:]
+            conic.zero(own.shape, (own[..., None], -1.0), (variables[:, None, None], maps))
+        if self._drift is not None:
+            delta = np.zeros(unit.shape)
+            delta[:, drifting, range(space.size - len(members), space.size)] = 1
+            own = self.variables[members].swapaxes(0, 1)[..., 3:]
+            pairs = np.stack([states / np.linalg.norm(states, axis=2, keepdims=True), delta], axis=2)
+            conic.zero(
+                own.shape, (own[..., None], -1.0), (variables[:, None, None], space.compression(pairs)[:, :, 1:3])
+            )
+            states = states + delta * np.sqrt(self._drift[members])[:, None]
+        return _Group(members, space, variables, states)
+
+    def coefficients_of(self, objective: Objective) -> Array:
+        """Return the objective's coefficient for every variable that the program has so far."""
+        total = np.zeros(self._conic.variable_count)
+        number = complex if self._is_complex else float
+        for outcome, amplitudes, weight in objective:
+            first = next(iter(amplitudes))
+            if len(amplitudes) == 1:
+                factor = float(weight) * abs(complex(amplitudes[first])) ** 2
+                np.add.at(total, self.variables[first, outcome], factor * self.coefficients[first, outcome])
+            else:
+                group = next(group for group in self._groups if first in group.members)
+                vector = (
+                    np.array([number(amplitudes.get(member, 0)) for member in group.members]) @ group.states[outcome]
+                )  # type: ignore[arg-type]
+                total[group.variables[outcome]] += float(weight) * group.space.functional(vector, vector)
+        return total
+
+    def multipliers(self, dual: Array, rows: Array, margin: float) -> Multipliers:
+        """Return Λ, the sum of the failure blocks' duals with `margin` added to its diagonal, beside the given λ."""
+        blocks = self._pair.from_dual(dual[self._failure_rows]) if len(self._unknown) else np.zeros((0, 2, 2))
+        on_kets = np.bincount(self._spans.ket_number[self._unknown], blocks[:, 0, 0].real, self._spans.ket_count)
+        reference = [
+            [[*line[:index], line[index].real + margin] for index, line in enumerate(matrix.tolist())]
+            for matrix in self._spans.reference_multipliers(dual, on_kets)
+        ]
+        return Multipliers(rows.tolist(), reference, (blocks[:, 1, 1].real + margin).tolist(), blocks[:, 0, 1].tolist())

@@ -1,0 +1,53 @@
+"""A problem's rows as arrays, and as normalised linear functions of Eve's measurement."""
+
+import numpy as np
+
+from keybound.problem import Problem
+from keybound.solver.conic import Conic
+from keybound.solver.hermitian import Array
+from keybound.solver.measurement import Measurement
+
+ZERO_YIELD = 1e-18  # relative to the largest observation: an exact zero would leave the program no interior
+
+
+class Rows:
+    """The terms of all rows side by side, with absent ends at ±∞."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.count = len(problem.rows)
+        self._shape = len(problem.components), problem.outcomes
+        terms = [(index, *term) for index, row in enumerate(problem.rows) for term in row.terms]
+        columns = list(zip(*terms, strict=True)) or [()] * 4
+        self._row, self._component, self._outcome = (np.array(column, int) for column in columns[:3])
+        self._weight = np.array(list(map(float, columns[3])))
+        self.low = np.array([-np.inf if row.low is None else row.low for row in problem.rows], float)
+        self.high = np.array([np.inf if row.high is None else row.high for row in problem.rows], float)
+        self.positive: Array = np.bincount(self._row, self._weight < 0, self.count) == 0
+        self.largest = float(self.high[np.isfinite(self.high)].max(initial=0)) or 1.0
+        floor = max(ZERO_YIELD * self.largest, 1e-200)
+        self.low[self.positive & (self.low < floor)] = -np.inf
+        self.high[self.positive & (self.high >= 0) & (self.high < floor)] = floor
+
+    def upper_bounds(self, high: Array) -> Array:
+        """Return the tightest `high / weight` for each component and outcome."""
+        upper = np.full(self._shape, np.inf)
+        usable = self.positive[self._row] & (self._weight > 1e-250) & (high[self._row] > 0)
+        cells = self._component[usable], self._outcome[usable]
+        np.minimum.at(upper, cells, high[self._row[usable]] / self._weight[usable])
+        return upper
+
+    def repair(self, high: Array) -> Array:
+        """Return the direction in which λ makes every inequality stricter at least cost: 1/high."""
+        return np.where(self.positive & (high > 0), 1 / np.where(high > 0, high, 1), 0)
+
+    def norms(self, measurement: Measurement) -> Array:
+        sizes = measurement.coefficients[self._component, self._outcome].sum(axis=1) * self._weight
+        norms = np.sqrt(np.bincount(self._row, sizes**2, self.count))
+        return np.where(norms > 0, norms, 1)
+
+    def add_to(self, conic: Conic, measurement: Measurement, targets: Array, factors: Array) -> None:
+        """Add factors[r] times row r's sum to the expression at targets[r], for the rows whose factor is not zero."""
+        used = factors[self._row] != 0
+        row, cells = self._row[used], (self._component[used], self._outcome[used])
+        weights = (self._weight[used] * factors[row])[:, None]
+        conic.add(targets[row, None], measurement.variables[cells], measurement.coefficients[cells] * weights)
