@@ -22,3 +22,7 @@ COUNT_FILE_CELLS = 5_000_000  # in a sheet, the whole rectangle from A1 to the l
 TITLE_ROWS = 200  # filled rows among which the header is looked for
 WORKBOOK_BYTES = 100 * MEGABYTE  # unpacked
 WORKBOOK_PARTS = 10_000
+
+SWEEP_POINTS = 1_000_000
+SWEEP_TABLE_BYTES = 500 * MEGABYTE
+JOBS = 4096
