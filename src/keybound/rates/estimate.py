@@ -1,50 +1,120 @@
-"""A quick, unchecked figure of merit for searches. It is never reported."""
+"""A quick figure of merit for searches. It is never reported."""
 
 import math
+from dataclasses import replace
+from typing import NamedTuple
 
 from flint import arb
 
 from keybound.analysis import Analysis, FiniteAnalysis
 from keybound.balls import precise
 from keybound.errors import CertificateError, NotCertifiedError
+from keybound.proof.finite import count_bound, overhead
 from keybound.proof.key_rate import entropy
 from keybound.rates.finite_design import design_proofs
-from keybound.rates.resolution import resolve
-from keybound.solver.bounds import estimate
+from keybound.rates.resolution import Resolved, resolve, without_counts
+from keybound.solver.bounds import certify, estimate
 from keybound.solver.program import Program
 from keybound.study.model import Study
 
-WORST = -1e6
+_SLOPE = math.sqrt(2 / math.log(2))  # of √(1 − h(e)) at e = 1/2
+_SATURATED = 0.999  # a phase-error rate from which the asymptotic bound says nothing
+
+
+class Merit(NamedTuple):
+    """The terms of key = carrying · [1 − h(phase_error_rate)] − cost, per pulse or, with [finite], per run.
+
+    Nothing is clipped: the phase-error rate may pass 1. Where no detection is known to carry key, `carrying` is not
+    positive, and says per sifted detection how far off that is.
+    """
+
+    carrying: float
+    phase_error_rate: float
+    cost: float
+
+    @property
+    def key(self) -> float:
+        """The key, which goes on falling below zero, and past a phase-error rate of 1/2."""
+        root = self._secret_root()
+        return max(0.0, self.carrying) * root * abs(root) - self.cost
+
+    def margin(self, demand: float = 0.0) -> float:
+        """Return a pure number below 1 that has the sign of key − demand, and rises as that comes within reach.
+
+        It is √(1 − h) − √(cost/carrying), squeezed to stay above −1 while anything carries key. The key itself cannot
+        lead a search to where it is positive, since it also rises to zero as the light is turned off.
+        """
+        if self.carrying <= 0:
+            return -1 - math.log1p(-self.carrying)
+        gap = self._secret_root() - math.sqrt((self.cost + demand) / self.carrying)
+        return gap / (1 + abs(gap))
+
+    def _secret_root(self) -> float:
+        """Return √(1 − h(e)), continued in a straight line from e = 1/2."""
+        if self.phase_error_rate >= 0.5:
+            return _SLOPE * (0.5 - self.phase_error_rate)
+        return math.sqrt(max(0.0, float(1 - entropy(self.phase_error_rate))))
+
+
+FAILED = Merit(-1e9, 1.0, 0.0)
+"""For a point that gives no bound. It ranks below any that does."""
+
+
+def rehearsal(study: Study) -> Resolved:
+    """Resolve a study for choosing its free values. A finite run's counts are never read: its prediction stands in."""
+    if study.finite is None or study.data is None:
+        return resolve(study)
+    if not study.finite.prediction:
+        return resolve(study.model_copy(update={"data": None}))
+    earlier = without_counts(study).with_values({"data.file": study.finite.prediction, "finite": None})
+    chosen, table, _, warnings = resolve(earlier)
+    # As probabilities, the earlier run's counts stand for a run of any size.
+    rows = tuple(
+        replace(row, sent=None, values=tuple(v if v is None else v / (row.sent or 1) for v in row.values))
+        for row in table.rows
+    )
+    return Resolved(chosen.model_copy(update={"finite": study.finite}), replace(table, rows=rows), table, warnings)
 
 
 @precise
-def merit(study: Study) -> float:
-    """Return the key per pulse where there is key: the key rate or, with [finite], key bits per round.
-
-    Where there is none, return a negative number that rises to zero as key comes within reach: the shortfall per
-    detection, continued past a phase-error rate of 1/2. The rate itself would not do, since it also rises to zero as
-    the light is turned off.
-    """
-    study, table, prediction, _ = resolve(study)
-    if study.finite:
-        run = FiniteAnalysis(study, table)
-        try:
-            result, length = run.key_length(design_proofs(run.model, run.schedule, run.reported, prediction))
-        except (CertificateError, NotCertifiedError):
-            return WORST
-        if length > 0:
-            return float(length) / study.finite.rounds
-        return _shortfall(float(length), result.sifted_bits, result.phase_error_rate)
-    analysis = Analysis(study, table)
-    program = Program(analysis.model.problem, analysis.model.phase_errors)
-    values = [estimate(program, objective) for objective in analysis.objectives]
-    if not all(map(math.isfinite, values)):
-        return WORST
-    carrying, phase_error_rate, correction = analysis.budget(list(map(arb, values)))
-    rate = float(carrying * (1 - entropy(phase_error_rate)) - correction)
-    gains = analysis.model.statistics.gains
-    return rate if rate > 0 else _shortfall(rate, sum(gain.high for gain in gains) / len(gains), phase_error_rate)
+def merit(point: Resolved, *, checked: bool = False) -> Merit:
+    """Return the point's merit, from the solver's own values or, more slowly, from `checked` bounds."""
+    try:
+        found = _finite(point) if point.study.finite else _asymptotic(point, checked)
+    except (CertificateError, NotCertifiedError):
+        return FAILED
+    return found if all(map(math.isfinite, found)) else FAILED
 
 
-def _shortfall(key: float, detections: float, phase_error_rate: float) -> float:
-    return max(WORST, key / detections - max(0.0, phase_error_rate - 0.5)) if detections > 0 else WORST
+def _asymptotic(point: Resolved, checked: bool) -> Merit:
+    analysis = Analysis(point.study, point.table)
+    problem = analysis.model.problem
+    program = Program(problem, analysis.model.phase_errors)
+    bounds = [
+        certify(program, problem, objective).bound if checked else arb(estimate(program, objective))
+        for objective in analysis.objectives
+    ]
+    if not all(bound.is_finite() for bound in bounds):
+        return FAILED
+    carrying, phase_error_rate, correction = analysis.budget(bounds)
+    # Once the bound is saturated, more light still lowers the cost, and that slope leads away from the key.
+    return Merit(float(carrying) if phase_error_rate < _SATURATED else 0.0, phase_error_rate, float(correction))
+
+
+def _finite(point: Resolved) -> Merit:
+    run = FiniteAnalysis(point.study, point.table)
+    model = run.model
+    proofs = design_proofs(model, run.schedule, run.reported, point.prediction)
+    result, length = run.key_length(proofs)
+    carrying = result.key_carrying_bits
+    cost = float(carrying * (1 - entropy(result.phase_error_rate)) - length)
+    if result.phase_error_rate < 1:
+        return Merit(carrying, result.phase_error_rate, cost)
+
+    def count(index: int) -> float:
+        discarded = overhead(model.problem, model.events[index], model.discarded, proofs[index])
+        return float(count_bound(proofs[index], discarded, run.tally.tests, run.schedule.finite.rounds, model.cost))
+
+    if carrying > 0:
+        return Merit(carrying, count(0) / carrying, cost)
+    return Merit(min(0.0, count(-1)) / result.sifted_bits, 1.0, cost) if result.sifted_bits > 0 else FAILED

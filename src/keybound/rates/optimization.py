@@ -1,0 +1,113 @@
+"""The best point within a study's [optimize] table. The search is not trusted: its point is certified afterwards."""
+
+from collections.abc import Mapping
+
+from keybound.errors import InputError
+from keybound.rates.estimate import FAILED, Merit, merit, rehearsal
+from keybound.rates.progress import Progress
+from keybound.rates.search import Point, Search, gained, rank
+from keybound.rates.space import Space
+from keybound.study import Study, get_value, require_numeric_key
+from keybound.study.senders import senders
+
+_OMEGAS = ("source.omega", "source.alice.omega", "source.bob.omega")
+ANALYSIS_CHOICES = (*_OMEGAS, "source.photon_cutoff")
+"""Every value of these gives a valid bound for the same experiment."""
+
+_OMEGA_ROUNDS = 3
+_SOLVER_NOISE = 1e-5  # in the margin
+
+
+def optimized(study: Study) -> Study:
+    """Return the study at its best point, without [optimize]. If no point gives key, that is the one nearest to it.
+
+    Raises InputError for a range that its key cannot take, and for a key that measured statistics have already fixed.
+    """
+    if not study.optimize:
+        return study
+    fixed = study.model_copy(update={"optimize": None})
+    try:
+        for key in study.optimize:
+            _require_free(study, key)
+        space = Space(study.model_copy(update={"sweep": None}), study.optimize)
+    except InputError as error:
+        raise InputError(f"optimize.{error}") from None
+    trials = _Trials(fixed.model_copy(update={"sweep": None}), space)
+    best = trials.search(space.start())
+    if study.finite is None and trials.overrated(best):
+        # A search is drawn to points where the solver errs toward more key, and the checker takes that away again.
+        trials.checked = True
+        best = trials.search(best)
+    return fixed.with_values(space.values(best))
+
+
+def _require_free(study: Study, key: str) -> None:
+    if study.data is not None and key not in ANALYSIS_CHOICES:
+        require_numeric_key(study, key)
+        raise InputError(
+            f"{key}: with [data] this is a fact about the experiment or its security, and fitting it to the counts "
+            "would claim key that is not there. Only omega and photon_cutoff may be optimised then. Remove the key "
+            "from [optimize], or remove [data] to design a run."
+        )
+    require_numeric_key(study, key)
+
+
+class _Trials:
+    """The merits of a study's points, each computed once."""
+
+    def __init__(self, study: Study, space: Space) -> None:
+        self._study, self._space = study, space
+        self._known: dict[object, Merit] = {}
+        self._omegas: Mapping[str, float] = {}
+        self._progress = Progress()
+        self.checked = False
+
+    def search(self, start: Point) -> Point:
+        """Return the best point. An open ω costs a search of its own, so it is held while the rest moves."""
+        self._hold_omegas(start)
+        for _ in range(_OMEGA_ROUNDS):
+            search = Search(self._merit, self._space.widths, self._space.whole, start)
+            search.run()
+            start = search.best
+            self._hold_omegas(start)
+            if not gained(search.merit, self._merit(start)):
+                break
+        return start
+
+    def overrated(self, point: Point) -> bool:
+        """Return whether the checker finds clearly less key at a point than the solver promised."""
+        promised = self._merit(point)
+        if rank(promised) <= 0:
+            return False
+        found = self._compute(self._space.values(point) | dict(self._omegas), checked=True)
+        return gained(found, promised) and promised.margin() - found.margin() > _SOLVER_NOISE
+
+    def _hold_omegas(self, point: Point) -> None:
+        if not any(sender.states and sender.omega is None for sender in senders(self._study)):
+            return
+        try:
+            study = self._study.with_values(self._space.values(point))
+            chosen = rehearsal(study).study
+        except InputError:
+            return
+        self._omegas = {
+            key: omega
+            for key in _OMEGAS
+            if get_value(study, key) is None and (omega := get_value(chosen, key)) is not None
+        }
+
+    def _merit(self, point: Point) -> Merit:
+        values = self._space.values(point) | dict(self._omegas)
+        name = (self.checked, *values.items())
+        if name not in self._known:
+            self._known[name] = self._compute(values, checked=self.checked)
+            best = max(found.key for found in self._known.values())
+            state = f"about {best:.4g} bits{'' if self._study.finite else ' per pulse'}" if best > 0 else "no key"
+            self._progress.report(f"Optimising: {state} after {len(self._known)} points")
+        return self._known[name]
+
+    def _compute(self, values: Mapping[str, float], *, checked: bool) -> Merit:
+        try:
+            return merit(rehearsal(self._study.with_values(values)), checked=checked)
+        except InputError:  # if every point is refused, certifying one of them tells the user why
+            return FAILED
