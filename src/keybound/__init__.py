@@ -16,6 +16,7 @@ if TYPE_CHECKING:
         NotCertifiedError,
         ResultWarning,
     )
+    from keybound.explore.limit import Limit, limit
     from keybound.problem import Component, Multipliers, Problem, Projection, Row, Term
     from keybound.proof.finite import FiniteResult
     from keybound.rates.certified import key_rate
@@ -35,6 +36,7 @@ _HOMES = {
         "NotCertifiedError",
         "ResultWarning",
     ),
+    "explore.limit": ("Limit", "limit"),
     "problem": ("Component", "Multipliers", "Problem", "Projection", "Row", "Term"),
     "proof.finite": ("FiniteResult",),
     "rates.certified": ("key_rate",),
@@ -52,6 +54,7 @@ __all__ = [
     "FiniteResult",
     "InputError",
     "KeyboundError",
+    "Limit",
     "Multipliers",
     "NotCertifiedError",
     "Problem",
@@ -63,6 +66,7 @@ __all__ = [
     "Term",
     "check_bound",
     "key_rate",
+    "limit",
     "load",
     "maximize",
     "verify",

@@ -1,0 +1,81 @@
+"""The command that finds where the key ends."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from keybound.cli.options import Assignments, Json, StudyFile, load_study, naming, protect_inputs
+from keybound.cli.terminal import note, say, say_json
+from keybound.errors import InputError
+from keybound.files import write_whole
+
+if TYPE_CHECKING:
+    from keybound.explore.limit import Limit
+    from keybound.study import Study
+
+_OPTIONS = {"vary": "--vary", "between": "--between", "min_rate": "--min-rate"}
+
+
+def limit(
+    study_file: StudyFile,
+    vary: Annotated[str, typer.Option(metavar="KEY", help="The key to vary, like channel.distance_km.")],
+    between: Annotated[tuple[float, float], typer.Option(metavar="LOW HIGH", help="The ends of its range.")],
+    min_rate: Annotated[
+        float, typer.Option(metavar="R", help="The least rate that counts as key; with [finite], in bits per round.")
+    ] = 0.0,
+    data: Annotated[Path | None, typer.Option(metavar="FILE", help="A count file, in place of the study's.")] = None,
+    certificate: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the certificate of the limit's point here.")
+    ] = None,
+    assignments: Assignments = None,
+    as_json: Json = False,
+) -> None:
+    """Find the last value that still gives key: the reach, the tolerable epsilon, the fewest rounds."""
+    study = load_study(study_file, assignments, data)
+    if certificate:
+        protect_inputs(certificate, study_file, study)
+
+    from keybound.explore import limit as search
+
+    try:
+        with naming(study_file):
+            found = search.limit(study, vary, between, min_rate=min_rate)
+    except InputError as error:
+        place, _, text = str(error).partition(":")
+        raise InputError(f"{_OPTIONS[place]}:{text}") if place in _OPTIONS else error from None
+    if certificate and found.result:
+        write_whole(certificate, json.dumps(found.result.certificate, allow_nan=False) + "\n")
+    if as_json:
+        say_json(found.to_dict())
+    else:
+        say(_text(found, study))
+    if certificate and not found.result:
+        note(f"There is no limit to certify, so {certificate} was not written.")
+    for warning in found.warnings:
+        note(f"warning [{warning.code}]: {warning.message}")
+
+
+def _text(found: "Limit", study: "Study") -> str:
+    from keybound.cli.report import result_text
+    from keybound.study import get_value
+
+    unit = "round" if study.finite or found.vary == "finite.rounds" else "pulse"
+    key = f"key of at least {found.min_rate:g} bits per {unit}" if found.min_rate else "key"
+    if found.result is None:
+        low, high = found.between
+        fitting = any(warning.code == "conflict-in-range" for warning in found.warnings)
+        finding = {
+            "both": f"there is {key} at both ends. Widen the range.",
+            "neither": f"there is {key} at neither end. Move one end to a value that has it.",
+        }.get(found.key_at, f"there is {key} at the {found.key_at} end, and the data conflict with the other.")
+        if fitting and found.key_at == "neither":
+            finding = f"there is {key} at neither end, nor at any value tried that fits the data."
+        return f"No limit of {found.vary} between {low:g} and {high:g}: {finding}"
+    # Every digit is printed, so this is the certified point itself, and nothing is rounded toward the unsafe side.
+    value = f"{found.limit:,}" if isinstance(found.limit, int) else repr(found.limit)
+    sign, side = ("<=", "largest") if found.key_at == "low" else (">=", "smallest")
+    chosen = [(name, get_value(found.result.study, name)) for name in study.optimize or ()]
+    heading = f"Limit: {found.vary} {sign} {value}\nThis is the {side} value that gives {key}. There:"
+    return f"{heading}\n\n{result_text(found.result, chosen)}"
