@@ -17,6 +17,8 @@ if TYPE_CHECKING:
         ResultWarning,
     )
     from keybound.explore.limit import Limit, limit
+    from keybound.explore.plot import plot
+    from keybound.explore.sweep import sweep
     from keybound.problem import Component, Multipliers, Problem, Projection, Row, Term
     from keybound.proof.finite import FiniteResult
     from keybound.rates.certified import key_rate
@@ -37,6 +39,8 @@ _HOMES = {
         "ResultWarning",
     ),
     "explore.limit": ("Limit", "limit"),
+    "explore.plot": ("plot",),
+    "explore.sweep": ("sweep",),
     "problem": ("Component", "Multipliers", "Problem", "Projection", "Row", "Term"),
     "proof.finite": ("FiniteResult",),
     "rates.certified": ("key_rate",),
@@ -69,6 +73,8 @@ __all__ = [
     "limit",
     "load",
     "maximize",
+    "plot",
+    "sweep",
     "verify",
 ]
 

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import keybound
-from keybound.cli import limit, single
+from keybound.cli import limit, single, sweep
 from keybound.cli.terminal import note, say, show_progress
 from keybound.errors import KeyboundError
 
@@ -33,7 +33,7 @@ def _keybound(
     """
 
 
-for command in (single.example, single.rate, single.verify, single.simulate, limit.limit):
+for command in (single.example, single.rate, single.verify, single.simulate, sweep.sweep, sweep.plot, limit.limit):
     app.command()(command)
 
 

@@ -1,0 +1,50 @@
+"""One point of a sweep, as a worker computes it."""
+
+import keybound
+from keybound.errors import KeyboundError
+from keybound.explore import table
+from keybound.explore.analytic import analytic_optimum
+from keybound.explore.closed_forms import has_closed_form
+from keybound.explore.grid import Point
+from keybound.explore.inputs import Inputs
+from keybound.explore.table import Row
+from keybound.study import Study, get_value
+
+
+def result_columns(study: Study) -> list[str]:
+    """Return the columns that follow the swept keys. They depend on the kind of study, never on its numbers."""
+    optimized = list(study.optimize or ())
+    columns = [*optimized, *table.RATES]
+    if study.protocol != "twin-field" and any(get_value(study, f"source.{who}intensities") for who in ("", "alice.")):
+        columns.append("single_photon_yield")
+    if study.finite:
+        columns += table.FINITE
+    if has_closed_form(study):
+        columns += [table.ANALYTIC + name for name in ("key_rate", *optimized)]
+    return [*columns, *["optimized"] * bool(optimized), *["conditional"] * bool(study.data), *table.TEXTS[1:]]
+
+
+def evaluate(inputs: Inputs, point: Point) -> Row:
+    """Return the point's results, or only its `error`."""
+    if inputs.version != keybound.__version__:
+        return failure(f"a worker has keybound {keybound.__version__}. Install {inputs.version} on every worker.")
+    try:
+        with inputs.study_at(point) as study:
+            return _results(study)
+    except Exception as error:  # whatever goes wrong must cost this point only
+        return failure(error)
+
+
+def failure(cause: BaseException | str) -> Row:
+    message = str(cause) if isinstance(cause, KeyboundError | str) else f"{type(cause).__name__}: {cause}"
+    return {"error": table.inert_cell(message)}
+
+
+def _results(study: Study) -> Row:
+    result = keybound.key_rate(study)
+    row: Row = {key: get_value(result.study, key) for key in study.optimize or ()}
+    row |= {name: getattr(result, name) for name in (*table.RATES, "single_photon_yield", "conditional")}
+    if result.finite:
+        row |= dict(zip(table.FINITE, (result.finite.key_bits, result.finite.phase_error_rate), strict=True))
+    row |= {table.ANALYTIC + name: value for name, value in analytic_optimum(study).items()}
+    return row | {"warnings": " ".join(dict.fromkeys(warning.code for warning in result.warnings))}
