@@ -18,6 +18,7 @@ COUNT_FILE_BYTES = 32 * MEGABYTE
 CERTIFICATE_BYTES = 32 * MEGABYTE
 
 COUNT_FILE_ROWS = 500_000
+COUNT_FILE_COLUMNS = 16_384  # as many as a sheet has
 COUNT_FILE_CELLS = 5_000_000  # in a sheet, the whole rectangle from A1 to the last filled row and column
 TITLE_ROWS = 200  # filled rows among which the header is looked for
 WORKBOOK_BYTES = 100 * MEGABYTE  # unpacked

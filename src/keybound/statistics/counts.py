@@ -143,10 +143,14 @@ def _check_setting(row: CountRow, names: Vocabulary, place: str) -> None:
         known = names.intensities[sender]
         if names.twin_field and (row.states[sender] != TEST if row.states else row.basis == "Z"):
             known = ()
+        if intensity in known:
+            continue
         where = f'{place}, column "{column}"'
         if intensity is not None and not known:
             raise InputError(f"{where}: this setting has no intensity in the study. Leave the cell blank.")
-        if known and intensity not in known:
+        if known and intensity is None:
+            raise InputError(f"{where}: blank. Name the intensity: {', '.join(known)}.")
+        if known:
             raise InputError(
                 f"{where}: no intensity is named {quoted(intensity or '')}. {suggestion(intensity or '', known)}"
             )

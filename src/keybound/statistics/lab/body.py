@@ -37,7 +37,7 @@ def read_body(grid: Grid, layout: Layout, labels: Mapping[str, Labels], score: H
     if not rows:
         raise grid.error(grid.header, "no rows of data below this header. Add a row for each setting.")
     if grid.separator is not None:
-        _check_widths(grid, rows, max(layout.positions.values()))
+        _check_widths(grid, rows, layout)
     lines = [row.line for row in rows]
     columns = [
         Column(grid.origin, str(cells[0]) or f"number {position + 1}", lines, cells[1:])
@@ -88,7 +88,7 @@ class _Judge:
         return True
 
     def _check_is_setting(self, row: Row, setting: tuple[Cell, ...]) -> None:
-        """Refuse a header, totals or a footer. A row that is merely wrong is refused later, by its cell."""
+        """Refuse a header, totals, a footer or an unknown name."""
         grid, has_numbers = self._grid, self._count_numbers(row.cells) > 0
         if not has_numbers and self._score(row.cells) >= _HEADER_SCORE:
             raise self._second_table(row, grid.header)
@@ -101,6 +101,10 @@ class _Judge:
         elif not named and not has_numbers:
             text = quoted(next(filter(None, row.cells)))
             raise grid.error(row, f"{text} is no row of the table. Delete it, or start it with # if it is a note.")
+        else:
+            for at, (labels, cell) in zip(self._labels, pairs, strict=True):
+                labels.read(Column(grid.origin, str(grid.header.cells[at]), [row.line], [cell]))
+            self._seen.add(setting)
 
     def _starts_with_label(self, row: Row) -> bool:
         """Say whether the comment mark belongs to a cell of data: a name, or a spreadsheet's error."""
@@ -129,15 +133,17 @@ class _Judge:
         )
 
 
-def _check_widths(grid: Grid, rows: Sequence[Row], last_used: int) -> None:
+def _check_widths(grid: Grid, rows: Sequence[Row], layout: Layout) -> None:
     """Refuse a row whose cells may have slipped into the wrong columns."""
     width = len(grid.header.cells)
     lengths = {len(row.cells) for row in rows}
     if lengths == {width}:
         return
+    last_used = max(layout.positions.values())
     numeric = {at for row in rows for at in range(last_used + 1, len(row.cells)) if is_numeral(str(row.cells[at]))}
     # 558,257 without quotes pushes a blank last cell past the header, so such a blank is no proof of harmlessness.
-    may_be_split = grid.separator == "," and len(lengths) > 1
+    ends_filled = any(at == width - 1 and name.startswith("detected_") for name, at in layout.positions.items())
+    may_be_split = grid.separator == "," and len(lengths) > 1 and not ends_filled
     for row in rows:
         counts = f"{len(row.cells)} cells, but the header has {width}."
         if len(row.cells) > width and (may_be_split or any(row.cells[width:])):

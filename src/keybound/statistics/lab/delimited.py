@@ -20,10 +20,7 @@ def split_text(text: str, score: HeaderScore, origin: str) -> Grid:
     declared = _DECLARATION.match(text)
     separators = declared[1] if declared else _SEPARATORS
     if text.count("\n") > limits.COUNT_FILE_ROWS or max(map(text.count, separators)) > limits.COUNT_FILE_CELLS:
-        raise InputError(
-            f"{origin}: past the limit of {limits.COUNT_FILE_ROWS:,} rows or {limits.COUNT_FILE_CELLS:,} cells. "
-            "Add up the rows of each setting first."
-        )
+        raise _too_large(origin)
     lines = [line + "\n" for line in text.split("\n")]
     filled = (index for index, line in enumerate(lines) if trimmed(line).strip(separators))
     starts = list(islice(filled, limits.TITLE_ROWS))
@@ -37,7 +34,18 @@ def split_text(text: str, score: HeaderScore, origin: str) -> Grid:
     titles = [_row_at(lines, index, 1, separator) for index in starts if index < start]
     columns = score(_row_at(lines, start, _HEADER_LINES, separator).cells)
     header, *rows = _rows(lines, start, separator, columns, origin)
-    return Grid(origin, titles, header, [row for row in rows if any(row.cells)], separator)
+    rows = [row for row in rows if any(row.cells)]
+    width = max(len(row.cells) for row in (header, *rows))
+    if width > limits.COUNT_FILE_COLUMNS or width * len(rows) > limits.COUNT_FILE_CELLS:
+        raise _too_large(origin)
+    return Grid(origin, titles, header, rows, separator)
+
+
+def _too_large(origin: str) -> InputError:
+    return InputError(
+        f"{origin}: past the limit of {limits.COUNT_FILE_ROWS:,} rows, {limits.COUNT_FILE_COLUMNS:,} columns or "
+        f"{limits.COUNT_FILE_CELLS:,} cells. Delete spare columns, or add up the rows of each setting first."
+    )
 
 
 def _row_at(lines: Sequence[str], start: int, most: int, separator: str) -> Row:

@@ -12,6 +12,7 @@ from keybound.statistics.lab.numerals import is_numeral, parse_numeral
 _PULSE_WORDS = ("sent", "pulses", "trials", "rounds", "shots", "emitted", "transmitted")
 _OTHER_LARGE_NUMBERS = frozenset(("time", "timestamp", "date", "id", "seed", "serial", "hz", "rate", "clock"))
 _FEWEST_PULSES = 10_000
+_CELLS_SAMPLED = 20
 _SETTING_WORDS = frozenset(("basis", "bases", "mu", "μ", "decoy", "distance", "km", "loss", "attenuation"))
 
 
@@ -53,7 +54,7 @@ def check_repeats(extras: Sequence[Column], repeats: Sequence[Sequence[int]]) ->
 
 def _may_be_pulses(column: Column) -> bool:
     header = words(column.header[:100])
-    cells = [str(cell) for cell in column.cells[:1000]]
+    cells = [str(cell) for cell in column.cells[:_CELLS_SAMPLED]]
     if header == {"n"} or header & set(_PULSE_WORDS):
         return any(cell[:1].isdigit() for cell in cells)
     largest = max((max(parse_numeral(cell).readings.values()) for cell in cells if is_numeral(cell)), default=0)

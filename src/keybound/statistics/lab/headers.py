@@ -36,7 +36,7 @@ _COUNT_WORDS = ("n", "num", "no of", "number of")
 
 _PERCENT = re.compile(r"(?:\bin )?(?:%|(?<![a-z])(?:per ?cent(?:age)?|pct)\b)")
 _PUNCTUATION = re.compile(r"""['’]s\b|[\s_\-.:#*/'"()\[\]{}]""")
-_REMARK = re.compile(r"(.+?)[(\[]([^()\[\]]*)[)\]]")
+_REMARK = re.compile(r"(.+?)[(\[]([^()\[\]]*)[)\]]", re.DOTALL)
 _PLAIN_UNITS = frozenset(("n", "count", "counts", "pulses", "total", "fraction", "probability", "perpulse", "bits"))
 _SCALE = re.compile(
     r"10 ?(?:\^|\*\*|[-−][0-9])|[x×*/(\[] ?10|1e[-−+]?[0-9]|‰|/ ?s(?:ec)?\b|[(\[] ?[kmg] ?[)\]]"

@@ -39,6 +39,8 @@ _NUMBER = re.compile(
     rf"|(?:(?P<factor>{_DIGITS}) ?× ?)?10 ?\^ ?(?P<power>{_POWER}|\({_POWER}\)|\{{{_POWER}\}})) ?(?P<percent>%?)"
 )
 _FLATTENED = re.compile(rf"({_DIGITS}) ?× ?10 ?([0-9]{{1,3}})")
+_FRACTION = re.compile(r"([0-9]+([.,])[0-9]+)([eE][+-]?[0-9]{1,3})?(%?)")
+_SPACED = re.compile("[1-9][0-9]{0,2}(?:[ \xa0\u202f][0-9]{3})*")
 _ONE_GROUP = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 
@@ -55,6 +57,17 @@ _UNGROUPED = str.maketrans("", "", ".,'_ ")
 
 def parse_numeral(cell: str) -> Numeral:
     """Return the readings of a cell, at least one. Raises ValueError with a sentence for the user."""
+    if len(cell) <= LONGEST:
+        # Two short cuts, for logs with a hundred thousand different numbers.
+        if (common := _FRACTION.fullmatch(cell)) and not _ONE_GROUP.fullmatch(common[1]):
+            digits, mark, power, percent = common.groups("")
+            return Numeral({mark: Decimal(digits.replace(",", ".") + power)}, bool(percent), bool(power))
+        if _SPACED.fullmatch(cell):
+            return Numeral(dict.fromkeys(MARKS, Decimal("".join(cell.split()))))
+    return _parse_any(cell)
+
+
+def _parse_any(cell: str) -> Numeral:
     text = _plain(cell) if len(cell) <= LONGEST else ""
     match = _NUMBER.fullmatch(text)
     if match is None:

@@ -54,9 +54,8 @@ class _Surveyor:
         self._characters = 0
 
     def element(self, tag: str, attributes: Attributes) -> None:
-        if self._string_index:
-            self._count_string(int(self._string_index))
-        self._string_index = None
+        if self._string_index is not None:
+            self._count_string(self._string_index)
         if tag == "c":
             self._cell = attributes
             self._column += 1
@@ -78,7 +77,7 @@ class _Surveyor:
 
     def _content(self, tag: str) -> None:
         survey, position, kind = self.survey, (self._row, self._column), self._cell.get("t")
-        if min(position) < 0:
+        if self._row < 0 or self._column < 0:
             raise ValueError("a cell outside the sheet")
         if self._row >= survey.height or self._column >= survey.width:
             self._grow()
@@ -101,9 +100,10 @@ class _Surveyor:
                 "Delete stray cells, or add up the rows of each setting first."
             )
 
-    def _count_string(self, index: int) -> None:
+    def _count_string(self, index: str) -> None:
+        self._string_index = None
         # A shared string is copied into every cell that uses it.
-        self._characters += self._string_lengths[index]
+        self._characters += self._string_lengths[int(index)] if index else 0
         if self._characters > limits.WORKBOOK_BYTES:
             raise too_large(self._origin)
 
