@@ -15,14 +15,14 @@ T = TypeVar("T")
 
 TUNINGS = (
     Tuning(),
-    Tuning(regularisation=1e-10, step=0.9),
-    Tuning(regularisation=1e-12, step=0.8),
-    Tuning(regularisation=1e-7, step=0.9, equilibrate=True),
+    Tuning(tolerance=1e-13, refine=True),
+    Tuning(tolerance=1e-13, regularisation=1e-7, step=0.9, refine=True),
+    Tuning(tolerance=1e-13, regularisation=1e-10, step=0.8, refine=True),
 )
 """Tried in turn until a bound is tight."""
 
 _TIGHT = 1e-6  # relative gap to the solver's primal value
-_NEGLIGIBLE = 1e-13  # a gap this small against the largest observation is none
+_NEGLIGIBLE = 1e-7  # a bound counts as no smaller than this share of the largest observation
 _FEASIBLE = 1e-7
 _REPAIRS = 24
 
@@ -67,12 +67,18 @@ def certify(program: Program, problem: Problem, objective: Objective) -> Certifi
             found.append(checked)
         if found:
             bound, multipliers = min(found, key=lambda entry: float(entry[0]))
-            gap = (float(bound) - primal) / (abs(float(bound)) + _NEGLIGIBLE / _TIGHT * program.rows.largest)
+            gap = _gap(float(bound), primal, objective, program.rows.largest)
             if abs(gap) < _TIGHT and infeasibility < _FEASIBLE:
                 break
     if not found:
         raise NotCertifiedError("no bound could be certified: the checker accepted none of the solver's proposals.")
     return Certified(bound, multipliers, gap)
+
+
+def _gap(bound: float, primal: float, objective: Objective, largest: float) -> float:
+    if bound >= 0 and all(projection.weight <= 0 for projection in objective):
+        return -primal / largest  # a yield's lower bound of zero has no relative error: compare with the gains
+    return (bound - primal) / (abs(bound) + _NEGLIGIBLE * largest)
 
 
 def estimate(program: Program, objective: Objective) -> float:

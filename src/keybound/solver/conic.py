@@ -6,12 +6,14 @@ from typing import Any, NamedTuple, TypeAlias
 
 import clarabel
 import numpy as np
-from scipy.sparse import csc_matrix
 
 from keybound.solver.hermitian import Array, Hermitian
+from keybound.solver.sparse import Entries, Sparse, negated_sum, zero_matrix
 
 Linear: TypeAlias = tuple[Array, Array | float]
 """Variables and their coefficients. They broadcast together, and the last axis is summed over."""
+
+_SUPERNODAL = 150  # the cone size from which Clarabel's supernodal factorisation beats its simple one
 
 
 class Tuning(NamedTuple):
@@ -20,7 +22,9 @@ class Tuning(NamedTuple):
     tolerance: float = 1e-10
     regularisation: float = 1e-8
     step: float = 0.99
-    equilibrate: bool = False
+    refine: bool = (
+        False  # each linear solve; a well-scaled program converges as well without, in two thirds of the time
+    )
 
 
 QUICK = Tuning(tolerance=1e-7)
@@ -41,109 +45,95 @@ class Conic:
     """Maximise a linear function, with affine expressions held in cones."""
 
     def __init__(self) -> None:
-        self.variable_count = self.row_count = 0
+        self.variable_count = self._row_count = self._largest = 0
         self._cones: list[Any] = []
-        self._entries: list[tuple[Array, Array, Array | float]] = []
+        self._entries: list[Entries] = []
         self._constants: list[tuple[Array, Array | float]] = []
-        self._data: tuple[csc_matrix, Array] | None = None
-        self._largest = 0
+        self._data: tuple[Sparse, Array] | None = None
 
     def variables(self, *shape: int) -> Array:
         start = self.variable_count
         self.variable_count += math.prod(shape)
         return np.arange(start, self.variable_count).reshape(shape)
 
-    def zero(self, shape: tuple[int, ...], *parts: Linear, constant: Array | float = 0.0) -> Array:
+    def zero(self, shape: tuple[int, ...], *parts: Linear, constant: Array | float | None = None) -> Array:
         """Hold an array of expressions at zero, and return their rows."""
         return self._require(shape, [clarabel.ZeroConeT(math.prod(shape))], parts, constant)
 
-    def nonnegative(self, shape: tuple[int, ...], *parts: Linear, constant: Array | float = 0.0) -> Array:
+    def nonnegative(self, shape: tuple[int, ...], *parts: Linear, constant: Array | float | None = None) -> Array:
         return self._require(shape, [clarabel.NonnegativeConeT(math.prod(shape))], parts, constant)
 
-    def positive(
-        self, space: Hermitian, variables: Array, coefficients: Array | None = None, total: Any = 0.0
-    ) -> Array:
-        """Hold matrices positive semidefinite, and return the rows of their cones, one line for each.
+    def positive(self, space: Hermitian, variables: Array) -> None:
+        """Hold matrices positive semidefinite, whose parameters are the variables along the last axis."""
+        rows = self._matrix_rows(space, variables.shape[:-1])
+        self.add(rows.take(space.cone_row, -1), variables.take(space.cone_parameter, -1), space.cone_value)
 
-        Without `coefficients`, `variables` has the parameters on its last axis. With them, each parameter is
-        `total` plus a sum over one more axis.
-        """
-        if coefficients is None:
-            variables, values = variables[..., space.cone_parameter, None], space.cone_value[:, None]
-            batch = variables.shape[:-2]
-        else:
-            values = coefficients[..., space.cone_parameter, :] * space.cone_value[:, None]
-            batch = values.shape[:-2]
-            if variables.shape[-2] > 1:
-                variables = variables[..., space.cone_parameter, :]
-        count = math.prod(batch)
-        cones = [space.cone] * count if space.size > 1 else [clarabel.NonnegativeConeT(count)]
-        rows = self._require((*batch, space.cone_size), cones, (), 0.0)
-        self.add(rows[..., space.cone_row, None], variables, values)
-        if coefficients is not None:
-            self._constants.append((rows, np.bincount(space.cone_row, total[space.cone_parameter] * space.cone_value)))
-        self._largest = max(self._largest, space.cone_size)
-        return rows.reshape(count, space.cone_size)
+    def positive_image(self, space: Hermitian, variables: Array, maps: Array, constant: Array | None = None) -> Array:
+        """Hold the matrices with parameters `constant + maps @ variables` positive, and return their cones' rows."""
+        rows = self._matrix_rows(space, variables.shape[:-1])
+        values = maps.take(space.cone_parameter, -2) * space.cone_value[:, None]
+        self.add(rows.take(space.cone_row, -1)[..., None], variables[..., None, :], values)
+        if constant is not None:
+            self._constants.append(
+                (rows, np.bincount(space.cone_row, constant[space.cone_parameter] * space.cone_value))
+            )
+        return rows
 
     def add(self, rows: Array, variables: Array, coefficients: Array | float) -> None:
         """Add terms to rows that exist. The three arrays broadcast together."""
         self._entries.append((rows, variables, coefficients))
 
+    def _matrix_rows(self, space: Hermitian, batch: tuple[int, ...]) -> Array:
+        self._largest, count = max(self._largest, space.cone_size), math.prod(batch)
+        cones = [space.cone] * count if space.size > 1 else [clarabel.NonnegativeConeT(count)]
+        return self._require((*batch, space.cone_size), cones, (), None)
+
     def _require(
-        self, shape: tuple[int, ...], cones: list[Any], parts: Sequence[Linear], constant: Array | float
+        self, shape: tuple[int, ...], cones: list[Any], parts: Sequence[Linear], constant: Array | float | None
     ) -> Array:
-        start = self.row_count
-        self.row_count += math.prod(shape)
-        rows = np.arange(start, self.row_count).reshape(shape)
+        start = self._row_count
+        self._row_count += math.prod(shape)
+        rows = np.arange(start, self._row_count).reshape(shape)
         if rows.size:
             self._cones += cones
-        self._entries += [(rows[..., None], variables, coefficients) for variables, coefficients in parts]
-        self._constants.append((rows, constant))
+            self._entries += [(rows[..., None], variables, coefficients) for variables, coefficients in parts]
+            if constant is not None:
+                self._constants.append((rows, constant))
         return rows
-
-    def _assemble(self) -> tuple[csc_matrix, Array]:
-        shapes = [np.broadcast(*entry) for entry in self._entries]
-        size = sum(shape.size for shape in shapes)
-        targets = np.empty(size, np.int32), np.empty(size, np.int32), np.empty(size)
-        start = 0
-        for shape, entry in zip(shapes, self._entries, strict=True):
-            for target, source in zip(targets, entry, strict=True):
-                target[start : start + shape.size].reshape(shape.shape)[...] = source
-            start += shape.size
-        rows, columns, values = targets
-        matrix = csc_matrix((-values, (rows, columns)), shape=(self.row_count, self.variable_count))
-        matrix.eliminate_zeros()
-        constants = np.zeros(self.row_count)
-        for where, constant in self._constants:
-            constants[where] = constant
-        return matrix, constants
 
     def maximize(self, objective: Array, tuning: Tuning) -> Solution:
         """Solve. The constraints are assembled once, and cannot be added to afterwards."""
         if self._data is None:
-            self._data = self._assemble()
+            self._data = negated_sum((self._row_count, self.variable_count), self._entries), np.zeros(self._row_count)
+            for rows, constant in self._constants:
+                self._data[1][rows] = constant
         matrix, constants = self._data
-        settings = clarabel.DefaultSettings()
-        settings.verbose = False
-        settings.max_threads = 1  # sweeps use the cores, and one thread gives the same numbers every time
-        settings.equilibrate_enable = tuning.equilibrate
-        settings.chordal_decomposition_enable = settings.presolve_enable = False
-        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tuning.tolerance
-        settings.static_regularization_constant = tuning.regularisation
-        settings.max_step_fraction = tuning.step
-        settings.direct_solve_method = "faer" if self._largest > 40 else "qdldl"
-        no_quadratic = csc_matrix((self.variable_count, self.variable_count))
+        program = zero_matrix(self.variable_count), (-objective).tolist(), matrix, constants.tolist(), self._cones
         try:
-            found = clarabel.DefaultSolver(no_quadratic, -objective, matrix, constants, self._cones, settings).solve()
+            found = clarabel.DefaultSolver(*program, self._settings(tuning)).solve()
         except BaseException as error:
             if type(error).__name__ != "PanicException":  # how a failed eigendecomposition in Rust arrives
                 raise
-            return Solution(math.nan, np.zeros(self.variable_count), np.zeros(self.row_count), math.inf, math.inf)
+            return self._failure()
         primal, dual = np.array(found.x), np.array(found.z)
-        return Solution(
-            value=float(objective @ primal),
-            primal=primal,
-            dual=dual,
-            primal_residual=float(np.abs(matrix @ primal + found.s - constants).max()),
-            least_margin=max(2 * float(np.abs(dual @ matrix - objective).max()), 1e-15),
-        )
+        residual = float(abs(matrix.times(primal) + found.s - constants).max())
+        margin = 2 * float(abs(matrix.transposed_times(dual) - objective).max())
+        if not math.isfinite(residual + margin):
+            return self._failure()
+        return Solution(float(objective @ primal), primal, dual, residual, max(margin, 1e-15))
+
+    def _failure(self) -> Solution:
+        return Solution(math.nan, np.zeros(self.variable_count), np.zeros(self._row_count), math.inf, 1.0)
+
+    def _settings(self, tuning: Tuning) -> Any:
+        settings = clarabel.DefaultSettings()
+        settings.verbose = False
+        settings.max_threads = 1  # sweeps use the cores, and one thread gives the same numbers every time
+        settings.equilibrate_enable = settings.chordal_decomposition_enable = settings.presolve_enable = False
+        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tuning.tolerance
+        settings.static_regularization_constant = tuning.regularisation
+        settings.max_step_fraction = tuning.step
+        settings.iterative_refinement_enable = tuning.refine
+        settings.iterative_refinement_stop_ratio = 1.5
+        settings.direct_solve_method = "faer" if self._largest > _SUPERNODAL else "qdldl"
+        return settings

@@ -91,6 +91,5 @@ def design(problem: Problem, event: Objective, sign: int, forecast: Forecast, si
 def _squares(conic: Conic, *shape: int) -> tuple[Array, Array]:
     """Return new variables d and q with q ≥ d²."""
     pair = conic.variables(*shape, 2)
-    maps = np.broadcast_to([[0, 0], [2**0.5, 0], [0, 1]], (*shape, 3, 2))
-    conic.positive(hermitian(2, False), pair[..., None, :], maps, np.array([1.0, 0, 0]))
+    conic.positive_image(hermitian(2, False), pair, np.array([[0, 0], [2**0.5, 0], [0, 1]]), np.array([1.0, 0, 0]))
     return pair[..., 0], pair[..., 1]

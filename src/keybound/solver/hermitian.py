@@ -1,6 +1,6 @@
 """Hermitian matrices as real vectors, in an orthonormal basis, and as the cones that Clarabel knows."""
 
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, TypeAlias
 
 import clarabel
@@ -26,6 +26,7 @@ class Hermitian:
         self.count = len(self.row)
         self.identity = (self.row == self.column).astype(float)
         self.factor: Array = np.where(self.identity, 1, _ROOT_2) * np.array([1] * len(upper) + [-1j] * len(imaginary))
+        self._half_factor = self.factor / 2
         self.cone, entries = self._cone(upper, imaginary)
         self.cone_row, self.cone_parameter, self.cone_value = (np.array(part) for part in zip(*entries, strict=True))
         self.cone_size = int(self.cone_row.max()) + 1
@@ -54,26 +55,35 @@ class Hermitian:
 
     def functional(self, left: Array, right: Array) -> Array:
         """Return the coefficients of Re⟨left|X|right⟩, for vectors along the last axis."""
-        if not self.is_complex:
-            outer = right[..., self.row] * left[..., self.column]
-            return (outer + left[..., self.row] * right[..., self.column]) * (self.factor / 2)  # type: ignore[no-any-return]
-        outer = right[..., self.row] * left[..., self.column].conj()
-        return ((outer + left[..., self.row] * right[..., self.column].conj()) * (self.factor / 2)).real  # type: ignore[no-any-return]
+        outer = right.take(self.row, -1) * left.take(self.column, -1).conj()
+        outer = outer + left.take(self.row, -1) * right.take(self.column, -1).conj()
+        coefficients: Array = (outer * self._half_factor).real
+        return coefficients
 
     def compression(self, vectors: Array) -> Array:
         """Return the map from X to the matrix of ⟨v_i|X|v_j⟩, for vectors v_i along the last axis."""
         inner = hermitian(vectors.shape[-2], self.is_complex)
-        return self.functional(vectors[..., inner.row, :], vectors[..., inner.column, :] * inner.factor[:, None])
+        return self.functional(vectors.take(inner.row, -2), vectors.take(inner.column, -2) * inner.factor[:, None])
 
     def from_dual(self, dual: Array) -> Array:
         """Return the matrices that the duals of these cones stand for; `dual` has one line for each."""
-        parameters = np.zeros((self.count, len(dual)))
-        np.add.at(parameters, self.cone_parameter, dual.T[self.cone_row] * self.cone_value[:, None])
-        entries = parameters / (self.factor * (1 + self.identity))[:, None]
+        if self.size <= 2:
+            return (dual @ self._dual_map).reshape(-1, self.size, self.size)  # type: ignore[no-any-return]
+        return self._matrices(dual)
+
+    def _matrices(self, dual: Array) -> Array:
+        entries = (
+            dual.T[self.cone_row]
+            * (self.cone_value / (self.factor * (1 + self.identity))[self.cone_parameter])[:, None]
+        )
         upper = np.zeros((self.size, self.size, len(dual)), dtype=entries.dtype)
-        np.add.at(upper, (self.row, self.column), entries)
+        np.add.at(upper, (self.row[self.cone_parameter], self.column[self.cone_parameter]), entries)
         matrices: Array = (upper + upper.transpose(1, 0, 2).conj()).transpose(2, 0, 1)
         return matrices
+
+    @cached_property
+    def _dual_map(self) -> Array:
+        return self._matrices(np.eye(self.cone_size)).reshape(self.cone_size, -1)
 
 
 hermitian = cache(Hermitian)

@@ -83,7 +83,7 @@ class Measurement:
         vectors = np.zeros((*block.shape[:2], 2, 2))
         vectors[..., 0, 0], vectors[..., 1, 0], vectors[..., 1, 1] = root[unknown], shift[unknown], stretch[unknown]
         maps = pair.compression(vectors).swapaxes(1, 2).reshape(len(unknown), pair.count, -1)
-        self._failure_rows = conic.positive(pair, block.reshape(len(unknown), 1, -1), -maps, pair.identity)
+        self._failure_rows = conic.positive_image(pair, block.reshape(len(unknown), -1), -maps, pair.identity)
 
     def _add_drift(self, drift: Array, single: Array) -> None:
         """Add the blocks on {ψ, δ}, both scaled to order 1. Only the real part of their overlap matters."""
@@ -95,7 +95,7 @@ class Measurement:
         maps[..., 1, 3] = maps[..., 2, 4] = 1
         self.variables[..., 3:] = added
         self.coefficients[..., 3], self.coefficients[..., 4] = np.sqrt(2 * size * drift[:, None]), drift[:, None]
-        conic.positive(hermitian(2, False), self.variables[single][:, :, None], maps[single], np.zeros(3))
+        conic.positive_image(hermitian(2, False), self.variables[single], maps[single])
         self.drift_variables: Array = added[..., 1]
 
     def _add_group(self, members: list[int]) -> _Group:

@@ -7,7 +7,7 @@ from keybound.solver.conic import Conic
 from keybound.solver.hermitian import Array
 from keybound.solver.measurement import Measurement
 
-ZERO_YIELD = 1e-18  # relative to the largest observation: an exact zero would leave the program no interior
+ZERO_YIELD = 1e-22  # relative to the largest observation: an exact zero would leave the program no interior
 
 
 class Rows:

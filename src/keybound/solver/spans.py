@@ -81,7 +81,9 @@ class Spans:
         failure_rows = bounded
         if len(bounded):
             maps = space.compression(columns[bounded]).swapaxes(1, 2).reshape(len(bounded), space.count, -1)
-            failure_rows = conic.positive(space, variables[bounded].reshape(len(bounded), 1, -1), -maps, space.identity)
+            failure_rows = conic.positive_image(
+                space, variables[bounded].reshape(len(bounded), -1), -maps, space.identity
+            )
         return _Batch(sectors, space, kets, ket_numbers, basis, whitened, variables, bounded, failure_rows)
 
     def block(self, components: list[int]) -> tuple[Hermitian, Array, Array]:
