@@ -42,7 +42,7 @@ class ResultWarning:
 
 def quoted(text: object) -> str:
     """Return a user's text in quotes, cut to a length that fits in a message."""
-    text = str(text)
+    text = "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(text)[:61])
     return f'"{text}"' if len(text) <= 60 else f'"{text[:57]}..."'
 
 

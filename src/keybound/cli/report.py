@@ -9,9 +9,20 @@ from keybound.cli.terminal import note
 from keybound.study.model import RELAY_PROTOCOLS
 
 if TYPE_CHECKING:
+    from keybound.rates.explanation import Explanation
     from keybound.result import Result
 
 _WIDTH = 100
+_COSTS = {
+    "not_single_photons": "not provably from single photons",
+    "observed_errors": "observed errors (privacy amplification)",
+    "error_correction": "error correction",
+    "statistical_width": "statistical width",
+    "intensity_tolerance": "intensity tolerance",
+    "source_epsilon": "the source's epsilon and Trojan light",
+    "finite_size": "the finite run",
+}
+_OPTIONAL_COSTS = ("not_single_photons", "intensity_tolerance", "finite_size")
 
 
 def rounded(value: float, *, up: bool, digits: int = 5) -> str:
@@ -36,12 +47,7 @@ def result_text(result: "Result", chosen: Iterable[tuple[str, float]] = ()) -> s
         lines.append(
             _line("single-photon yield", result.single_photon_yield, f"detections per single-photon {pulse}", up=False)
         )
-    verdict = "no key" if not result.key_rate else "key"
-    title = (
-        f"{result.study.protocol}: certified bounds, which give {verdict}"
-        if not result.key_rate
-        else f"{result.study.protocol}: certified"
-    )
+    title = f"{result.study.protocol}: certified" + ", with no key" * (not result.key_rate)
     lines.insert(0, title + ", but CONDITIONAL on an assumption that the data contradict" * result.conditional)
     if (finite := result.finite) and result.study.finite:
         kind = "a forecast" if finite.forecast else "from the measured counts"
@@ -62,6 +68,26 @@ def result_text(result: "Result", chosen: Iterable[tuple[str, float]] = ()) -> s
     return "\n".join(lines)
 
 
+def explanation_text(explanation: "Explanation") -> str:
+    """Return where the detections go, in bits per pulse and as shares of the key yield."""
+
+    def line(sign: str, name: str, value: float | None) -> str:
+        if value is None:
+            return f"  {sign} {name:<42}not separable: without it the data conflict"
+        share = f"{100 * value / explanation.detections:6.1f} %" if explanation.detections else ""
+        return f"  {sign} {name:<42}{value:10.3e} {share}"
+
+    lines = [
+        "What limits the key, in bits per pulse (an account, not a bound)",
+        line(" ", "detections", explanation.detections),
+    ]
+    for field, name in _COSTS.items():
+        if getattr(explanation, field) != 0 or field not in _OPTIONAL_COSTS:
+            lines.append(line("-", name, getattr(explanation, field)))
+    lines.append(line("=", "key, before it is clipped at zero", explanation.remainder))
+    return "\n".join(lines)
+
+
 def show_warnings(result: "Result") -> None:
     for warning in result.warnings:
         note(f"warning [{warning.code}]: {warning.message}")
@@ -69,6 +95,3 @@ def show_warnings(result: "Result") -> None:
 
 def _line(name: str, value: float, unit: str, *, up: bool) -> str:
     return f"  {name:<20}{'<=' if up else '>='} {rounded(value, up=up):<10} {unit}".rstrip()
-
-
-def explanation_text(e): ...

@@ -42,14 +42,14 @@ def rate(
 
     from keybound.cli.report import explanation_text, result_text, show_warnings
     from keybound.rates.certified import key_rate
-    from keybound.rates.explanation import explain_result
+    from keybound.rates.explanation import explained
     from keybound.study import get_value
 
     with naming(study_file):
         result = key_rate(study)
     if certificate:
         write_whole(certificate, json.dumps(result.certificate, allow_nan=False) + "\n")
-    explanation = explain_result(result) if explain else None
+    explanation = explained(result) if explain else None
     if as_json:
         say_json(result.to_dict() | ({"explanation": explanation._asdict()} if explanation else {}))
     else:

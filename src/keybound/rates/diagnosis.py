@@ -1,28 +1,103 @@
-"""Refusing data that the stated source cannot produce, and saying which rows are at fault."""
+"""Refusing data that the stated source cannot produce, and saying which rows are at odds."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from keybound.analysis import Analysis
 from keybound.errors import ConflictError
-from keybound.solver.conflict import find_conflict
+from keybound.solver.conflict import Fit
 from keybound.solver.hermitian import Array
+from keybound.statistics.counts import CountRow, line_numbers
+from keybound.statistics.observations import Observation
+
+_MOST_SUSPECTS = 4
+_LEAST_WEIGHT = 0.5  # of a row in the proof of the conflict, against the heaviest
+_CHEAP = 1e-3  # the price of moving a suspect, against moving any other row
+
+_CAUSES = """Likely causes:
+  - a number or a label was copied wrongly, or two columns are swapped;
+  - the intensities are not as calibrated (source.intensity_tolerance states how well they are known);
+  - the background or the alignment drifted between settings;
+  - the states differ from their description by more than source.epsilon."""
+_ROUNDED = """
+  - the probabilities are rounded: without the column "sent" they count as exact, to 14 digits."""
+_CAUTION = """
+Do not raise epsilon until the data fit: that a value fits does not make it true. Measure the source instead."""
 
 
-def units(analysis: Analysis) -> Array:
-    return np.array(
-        [
-            0.0
-            if o is None
-            else math.sqrt(o.event.count + 1) / o.event.row.sent
-            if o.event.row.sent
-            else o.interval.high + 1e-12
-            for o in analysis.model.origins
-        ]
-    )
+class _Suspect(NamedTuple):
+    alone: bool  # whether moving this row alone ends the conflict
+    size: float  # of that move from the observed value, in units
+    text: str
+
+
+def is_consistent(analysis: Analysis) -> bool:
+    return Fit(analysis.model.problem, _units(analysis)).conflict() is None
 
 
 def require_consistent(analysis: Analysis) -> None:
-    if find_conflict(analysis.model.problem, units(analysis)):
-        raise ConflictError("conflict")
+    """Raise ConflictError if the checker confirms that no channel gives the analysis's statistics."""
+    units = _units(analysis)
+    fit = Fit(analysis.model.problem, units)
+    weights = fit.conflict()
+    if weights is None:
+        return
+    members: dict[CountRow, list[int]] = {}
+    for index, origin in enumerate(analysis.model.origins):
+        if origin is not None:
+            members.setdefault(origin.event.row, []).append(index)
+    heaviest = sorted(members.values(), key=lambda indices: -abs(weights[indices]).max())[:_MOST_SUSPECTS]
+    suspects = [
+        _suspect(analysis, fit, units, weights, indices)
+        for indices in heaviest
+        if abs(weights[indices]).max() >= _LEAST_WEIGHT
+    ]
+    lines = "".join(f"  {suspect.text}\n" for suspect in sorted(suspects, reverse=True))
+    raise ConflictError(
+        f"{analysis.table.origin}: no channel could give these data from the stated source, so there is no key.\n"
+        f"The rows that weigh most in the conflict:\n{lines}"
+        + _CAUSES
+        + _ROUNDED * (analysis.table.rows[0].sent is None)
+        + _CAUTION
+    )
+
+
+def _units(analysis: Analysis) -> Array:
+    """Return each row's standard deviation or, for an exact probability, its size. An identity cannot move."""
+    largest = max(origin.interval.high for origin in analysis.model.origins if origin) or 1.0
+
+    def unit(origin: Observation) -> float:
+        count, sent = origin.event.count, origin.event.row.sent
+        return math.sqrt(max(count * (1 - count / sent), 1)) / sent if sent else count + 1e-9 * largest
+
+    return np.array([unit(origin) if origin else 0.0 for origin in analysis.model.origins])
+
+
+def _suspect(analysis: Analysis, fit: Fit, units: Array, weights: Array, indices: list[int]) -> _Suspect:
+    """Describe how far one row of the user's file is from what the others allow."""
+    prices = np.ones(len(units))
+    prices[indices] = _CHEAP
+    moves = fit.moves(prices)
+    index = max(indices, key=lambda i: abs(moves[i]))
+    alone = bool(abs(np.delete(moves, indices)).max(initial=0) < 1e-3 * abs(moves[index]))
+    if not alone:
+        index = max(indices, key=lambda i: abs(weights[i]))
+    origin = analysis.model.origins[index]
+    assert origin is not None
+    event, row = origin.event, origin.event.row
+    too_low = (moves if alone else weights)[index] > 0
+    start = f"{line_numbers(row)} ({row.label}), {event.name}: {event.count:,.15g} is"
+    seen = event.count / (row.sent or 1)
+    needed = origin.interval[int(too_low)] + moves[index] * units[index]
+    size = abs(needed - seen) / units[index]
+    amount = f"{size:,.0f} standard deviations" if row.sent else f"{abs(needed - seen):.2g}"
+    if alone:
+        text = f"{start} {amount} {'below the least' if too_low else 'above the most'} that the other rows allow."
+    else:
+        text = f"{start} too {'low' if too_low else 'high'}"
+        text += (
+            f" by {amount}" * bool(abs(moves[index]) > 1e-3 * abs(moves).max()) + ", but other rows must be off too."
+        )
+    return _Suspect(alone, size, text)

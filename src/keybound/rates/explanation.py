@@ -1,4 +1,103 @@
-"""What limits a result's key."""
+"""What limits a result's key: the analysis again, with one imperfection after another taken away."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from keybound.analysis import Analysis
+from keybound.balls import precise
+from keybound.errors import NotCertifiedError
+from keybound.problem import Multipliers
+from keybound.proof.certificate import parse
+from keybound.proof.checker import upper_bound
+from keybound.proof.key_rate import entropy
+from keybound.rates.certified import certified_bounds
+from keybound.rates.diagnosis import is_consistent
+from keybound.result import Result
+from keybound.study import get_value
+from keybound.verification import contents
+
+_WIDTHS = (1 / 64, 1 / 8, 1 / 4, 1 / 2)  # of the confidence intervals; the narrowest that fits is taken
 
 
-def explain_result(result): ...
+class Explanation(NamedTuple):
+    """Bits per pulse sent in the key setting: `detections`, less all the costs, is the `remainder`.
+
+    The costs interact, so their split depends on the order in which they are taken away: ε, the tolerance, the width.
+    A cost is None where the data conflict without it; it then stays inside the others.
+    """
+
+    detections: float
+    not_single_photons: float
+    observed_errors: float
+    error_correction: float
+    statistical_width: float
+    intensity_tolerance: float | None
+    source_epsilon: float | None
+    finite_size: float
+    remainder: float
+
+
+class _Terms(NamedTuple):
+    carrying: float
+    privacy: float
+    correction: float
+
+    @property
+    def key(self) -> float:
+        return self.carrying - self.privacy - self.correction
+
+
+def explained(result: Result) -> Explanation:
+    """Account for the difference between a result's key yield and its key."""
+    stored = parse(result.certificate, "certificate")
+    study, table = contents(stored)
+    proof = stored.proof.asymptotic
+    terms = full = _terms(Analysis(study, table), proof)
+    costs: list[float | None] = []
+    for names in (("epsilon", "trojan_intensity"), ("intensity_tolerance",)):
+        keys = [f"source.{who}{name}" for who in ("", "alice.", "bob.") for name in names]
+        present = {key: 0.0 for key in keys if get_value(study, key)}
+        simpler = Analysis(study.with_values(present), table)
+        if present and (found := _proof_if_consistent(simpler)):
+            study, proof, before, terms = simpler.study, found, terms, _terms(simpler, found)
+            costs.append(max(0.0, terms.key - before.key))
+        else:
+            costs.append(None if present else 0.0)
+    before = terms
+    if table.rows[0].sent:
+        # Observed frequencies seldom fit a channel exactly. So take the multipliers of the narrowest intervals that do,
+        # and apply them to the frequencies.
+        narrowed = (_proof_if_consistent(Analysis(study, table, width)) for width in _WIDTHS)
+        terms = _terms(Analysis(study, table, 0.0), next(filter(None, narrowed), proof))
+    finite_size = 0.0
+    if result.finite and result.finite.sifted_bits:
+        finite_size = max(0.0, full.key) - result.finite.key_bits / result.finite.sifted_bits * result.key_yield
+    detections = terms.carrying if result.single_photon_yield is None else max(result.key_yield, terms.carrying)
+    return Explanation(
+        detections=detections,
+        not_single_photons=detections - terms.carrying,
+        observed_errors=terms.privacy,
+        error_correction=terms.correction,
+        statistical_width=terms.key - before.key,
+        intensity_tolerance=costs[1],
+        source_epsilon=costs[0],
+        finite_size=finite_size,
+        remainder=full.key - finite_size,
+    )
+
+
+@precise
+def _terms(analysis: Analysis, proof: Sequence[Multipliers]) -> _Terms:
+    problem = analysis.model.problem
+    bounds = [upper_bound(problem, *pair) for pair in zip(analysis.objectives, proof, strict=True)]
+    carrying, phase_error_rate, correction = analysis.budget(bounds)
+    return _Terms(float(carrying), float(carrying * entropy(phase_error_rate)), float(correction))
+
+
+def _proof_if_consistent(analysis: Analysis) -> tuple[Multipliers, ...] | None:
+    try:
+        if analysis.study.data is None or is_consistent(analysis):
+            return tuple(found.multipliers for found in certified_bounds(analysis))
+    except NotCertifiedError:
+        pass
+    return None

@@ -5,6 +5,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from flint import arb
@@ -16,7 +17,7 @@ from keybound.proof.finite import CountProof, count_bound, overhead
 from keybound.protocols.finite_run import FiniteModel
 from keybound.solver.bounds import TUNINGS, repaired
 from keybound.solver.conic import QUICK
-from keybound.solver.finite import Forecast, design
+from keybound.solver.finite import Design, Forecast, design
 from keybound.statistics.counts import CountTable
 from keybound.statistics.schedule import Cells, Schedule, tested_events
 
@@ -42,21 +43,22 @@ def design_proofs(
 
 
 def _best_proof(model: FiniteModel, event: Objective, sign: int, forecast: Forecast, damping: float) -> CountProof:
+    counts = list(map(arb, forecast.counts.tolist()))
+
+    def check(proposal: Design, margin: float) -> tuple[float, CountProof]:
+        proof = proposal.proof(margin, 1.0)
+        per_round = overhead(model.problem, event, model.discarded, proof)
+        count = count_bound(proof, per_round, counts, round(forecast.rounds), model.cost)
+        return sign * float(count), proposal.proof(margin, damping)
+
     size = design(model.problem, event, sign, forecast, 0.0, QUICK).count
-    size = max(size, 0.0) if math.isfinite(size) else 0.0
-    counts, found = list(map(arb, forecast.counts.tolist())), []
+    size = size if size > 0 else 0.0
+    found = []
     for tuning in TUNINGS:
         proposal = design(model.problem, event, sign, forecast, size, tuning)
-
-        def check(margin: float, propose=proposal.proof) -> tuple[float, float]:  # type: ignore[no-untyped-def]  # noqa: ANN001
-            proof = propose(margin, 1.0)
-            cost = overhead(model.problem, event, model.discarded, proof)
-            return float(count_bound(proof, cost, counts, round(forecast.rounds), model.cost)), margin
-
-        if math.isfinite(proposal.count) and (checked := repaired(proposal.least_margin, check)):
-            count, margin = checked
-            found.append((sign * count, proposal.proof(margin, damping)))
-            if proposal.infeasibility < 1e-6 and sign * (count - proposal.count) < _TIGHT * size + 2 * forecast.budget:
+        if math.isfinite(proposal.count) and (entry := repaired(proposal.least_margin, partial(check, proposal))):
+            found.append(entry)
+            if proposal.infeasibility < 1e-5 and entry[0] - sign * proposal.count < _TIGHT * size + 2 * forecast.budget:
                 break
     if not found:
         raise NotCertifiedError("no finite-size bound could be certified: the checker accepted none of the proposals.")

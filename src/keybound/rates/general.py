@@ -8,7 +8,7 @@ from keybound.balls import above, precise
 from keybound.errors import ConflictError
 from keybound.problem import Multipliers, Objective, Problem, validate
 from keybound.solver.bounds import certify
-from keybound.solver.conflict import find_conflict
+from keybound.solver.conflict import Fit
 from keybound.solver.program import Program
 
 
@@ -28,8 +28,9 @@ def maximize(problem: Problem, objective: Objective) -> Bound:
     """
     validate(problem, objective)
     sizes = np.array([max(abs(row.low or 0), abs(row.high or 0)) for row in problem.rows], float)
-    if conflict := find_conflict(problem, sizes + 1e-9 * (sizes.max(initial=0) or 1)):
-        rows = ", ".join(map(str, np.flatnonzero(conflict.blame > 1e-3)[:12]))
+    weights = Fit(problem, sizes + 1e-9 * (sizes.max(initial=0) or 1)).conflict() if problem.rows else None
+    if weights is not None:
+        rows = ", ".join(map(str, np.flatnonzero(abs(weights) > 1e-3)[:12]))
         raise ConflictError(f"no measurement meets rows {rows} together. Widen them, or check the components.")
     bound, multipliers, _ = certify(Program(problem, objective), problem, objective)
     return Bound(above(bound), multipliers)

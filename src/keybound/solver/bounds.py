@@ -1,5 +1,6 @@
 """From the solver's proposals to a bound that has passed the checker."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
@@ -9,7 +10,7 @@ from keybound.errors import CertificateError, NotCertifiedError
 from keybound.problem import Multipliers, Objective, Problem
 from keybound.proof.checker import upper_bound
 from keybound.solver.conic import QUICK, Tuning
-from keybound.solver.program import Program
+from keybound.solver.program import Program, Proposal
 
 T = TypeVar("T")
 
@@ -23,7 +24,7 @@ TUNINGS = (
 
 _TIGHT = 1e-6  # relative gap to the solver's primal value
 _NEGLIGIBLE = 1e-7  # a bound counts as no smaller than this share of the largest observation
-_FEASIBLE = 1e-7
+_FEASIBLE = 1e-5  # the most that the primal may miss the normalised rows by, for its value to mean anything
 _REPAIRS = 24
 
 
@@ -46,33 +47,36 @@ def repaired(least_margin: float, check: Callable[[float], T]) -> T | None:
     return None
 
 
+def checked(problem: Problem, objective: Objective, proposal: Proposal) -> tuple[arb, Multipliers] | None:
+    """Return the checker's bound from a proposal, with the repaired multipliers that gave it."""
+
+    def check(margin: float) -> tuple[arb, Multipliers]:
+        multipliers = proposal.multipliers(margin)
+        return upper_bound(problem, objective, multipliers), multipliers
+
+    return repaired(proposal.least_margin, check) if math.isfinite(proposal.value) else None
+
+
 def certify(program: Program, problem: Problem, objective: Objective) -> Certified:
     """Return the best checked bound on the objective, for a problem that is known to be feasible."""
+    proposals: list[Proposal] = []
     found: list[tuple[arb, Multipliers]] = []
-    primal, infeasibility = 0.0, float("inf")
+    best = None
     for tuning in TUNINGS:
-        proposal = program.maximize(objective, tuning)
-        if not proposal.infeasibility < float("inf"):
-            continue
-        if proposal.infeasibility < infeasibility:
-            primal, infeasibility = proposal.value, proposal.infeasibility
-
-        def check(
-            margin: float, propose: Callable[[float], Multipliers] = proposal.multipliers
-        ) -> tuple[arb, Multipliers]:
-            multipliers = propose(margin)
-            return upper_bound(problem, objective, multipliers), multipliers
-
-        if checked := repaired(proposal.least_margin, check):
-            found.append(checked)
-        if found:
-            bound, multipliers = min(found, key=lambda entry: float(entry[0]))
-            gap = _gap(float(bound), primal, objective, program.rows.largest)
-            if abs(gap) < _TIGHT and infeasibility < _FEASIBLE:
-                break
-    if not found:
+        proposals.append(program.maximize(objective, tuning))
+        if entry := checked(problem, objective, proposals[-1]):
+            found.append(entry)
+        primal = min(proposals, key=lambda proposal: proposal.infeasibility)
+        candidates = [
+            Certified(bound, multipliers, _gap(float(bound), primal.value, objective, program.rows.largest))
+            for bound, multipliers in found
+        ]
+        best = min(candidates, key=lambda candidate: float(candidate.bound), default=None)
+        if best and abs(best.gap) < _TIGHT and primal.infeasibility < _FEASIBLE:
+            break
+    if best is None:
         raise NotCertifiedError("no bound could be certified: the checker accepted none of the solver's proposals.")
-    return Certified(bound, multipliers, gap)
+    return best
 
 
 def _gap(bound: float, primal: float, objective: Objective, largest: float) -> float:
