@@ -1,10 +1,10 @@
 """Progress on standard error: a bar on a terminal, and an occasional plain line in a log."""
 
 import sys
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
+from time import monotonic
 
 from keybound.cli.terminal import note
 
@@ -33,11 +33,11 @@ class _Lines:
 
     def __init__(self, done: int, total: int) -> None:
         self._before = self._done = done
-        self._total, self._start, self._due = total, time.monotonic(), _FIRST_LINE
+        self._total, self._start, self._due = total, monotonic(), _FIRST_LINE
 
     def advance(self) -> None:
         self._done += 1
-        elapsed = time.monotonic() - self._start
+        elapsed = monotonic() - self._start
         if elapsed >= self._due and self._done < self._total:
             self._due = elapsed + min(elapsed, _LONGEST_SILENCE)
             left = elapsed * (self._total - self._done) / (self._done - self._before)

@@ -37,7 +37,7 @@ _NAMES = {
     "source.epsilon": _Name("infidelity", "ε"),
     "source.omega": _Name("virtual phase", "ω", "rad"),
     "source.intensity": _Name("intensity", "μ", _PHOTONS),
-    "source.trojan_intensity": _Name("Trojan-horse intensity", "I", _PHOTONS),
+    "source.trojan_intensity": _Name("Trojan-horse intensity", "Iₘₐₓ", _PHOTONS),
 }
 _ENTRIES = {
     "source.intensities.": _Name("{} intensity", unit=_PHOTONS),

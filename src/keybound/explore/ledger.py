@@ -19,6 +19,7 @@ from keybound.explore.locking import sole_writer
 from keybound.explore.table import Row
 
 _LONGEST_LINE = 100_000
+_ROW_STARTS = tuple(sign.encode() for sign in "-0123456789")
 _SYNC_SECONDS = 1.0
 
 
@@ -111,13 +112,14 @@ class Ledger:
         for number, content in enumerate(lines, 2):
             if not content.strip(b"\0 \r\n"):
                 continue
-            if torn:
-                _refuse(f"{path}, line {torn}", "not a whole row, though more follow. Delete that line")
             cells = table.split(content.rstrip(b"\0"))
-            if len(cells) < len(header) or (header[-1] == "hash" and len(cells[len(header) - 1]) < HASH_LENGTH):
-                torn = number
-            else:
+            whole = len(cells) >= len(header) and len(cells[len(header) - 1]) >= HASH_LENGTH
+            if torn or not (whole or content.startswith(_ROW_STARTS)):
+                _refuse(f"{path}, line {torn or number}", "not a whole row of the table. Delete that line")
+            if whole:
                 self._adopt(header, cells, f"{path}, line {number}")
+            else:
+                torn = number
 
     def _check_header(self, header: list[str], path: Path) -> None:
         if not {"key_rate", "error", "hash"} <= set(header):

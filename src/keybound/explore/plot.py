@@ -113,9 +113,10 @@ def _draw(content: Chart, title: str | None, analytic: bool) -> Figure:
         message = message if content.y in ("key_rate", "finite.key_bits") else "No value above zero"
         axes.text(0.5, 0.5, message, transform=axes.transAxes, ha="center", color=_GREY)
     entries += _explanations(content, everything, analytic)
-    legend = figure.legend(*zip(*entries, strict=True), loc="outside right upper", ncols=columns, frameon=False)
-    for text in legend.get_texts():
-        text.set(parse_math=False, fontsize=9)
+    if entries:
+        legend = figure.legend(*zip(*entries, strict=True), loc="outside right center", ncols=columns, frameon=False)
+        for text in legend.get_texts():
+            text.set(parse_math=False, fontsize=9)
     return figure
 
 
@@ -126,8 +127,8 @@ def _frame(axes: Axes, content: Chart, title: str | None) -> None:
             axes.set_xscale("log")
         else:
             axes.set_xscale("symlog", linthresh=smallest)
-    if len(across) > 1:
-        axes.set_xlim(across[0], across[-1])
+    axes.update_datalim([(across[0], 1), (across[-1], 1)], updatey=False)  # also where there is no key
+    axes.margins(x=0.015)
     upward = [s.y for samples in content.curves.values() for s in samples if not math.isnan(s.y)]
     if not is_key(content.y) or (upward and min(upward) > 0 and max(upward) > 10 * min(upward)):
         axes.set_yscale("log")
@@ -191,8 +192,10 @@ def _dashed(axes: Axes, samples: Sequence[Sample], colour: Any) -> None:
 
 def _explanations(content: Chart, samples: Sequence[Sample], analytic: bool) -> list[tuple[Line2D, str]]:
     """Return the legend's entries that say what the lines are worth."""
-    entries = [(Line2D([], [], color=_GREY, linewidth=1.4), "optimum" if is_key(content.y) else "certified")]
+    entries = []
     if analytic and any(not math.isnan(sample.analytic) for sample in samples):
+        solid = "best for the\ncertified key" if is_key(content.y) else "certified"
+        entries.append((Line2D([], [], color=_GREY, linewidth=1.4), solid))
         entries.append((Line2D([], [], color=_GREY, linewidth=1.1, linestyle="--"), "analytic bound\n(not certified)"))
     if any(sample.conditional for sample in samples):
         ring = Line2D([], [], linestyle="", color=_GREY, marker="o", markersize=7, fillstyle="none")

@@ -13,10 +13,10 @@ from keybound.explore import table
 from keybound.explore.table import Row
 from keybound.files import decode_unicode, read_bytes
 from keybound.statistics.lab.cells import means_blank, trimmed, unguarded
-from keybound.statistics.lab.numerals import parse_numeral
+from keybound.statistics.lab.numerals import is_numeral, parse_numeral
 
 _SEPARATORS = ",;\t|"
-_DECIMAL_COMMA = re.compile(r"[-−]?(0,[0-9]+|[0-9],[0-9]+[eE][-+]?[0-9]+)")
+_PLAINLY_DECIMAL = re.compile(r"0([.,])[0-9]+|[0-9]([.,])[0-9]+[eE][-+]?[0-9]+")
 _PLAIN_NUMBER = re.compile(r"-?[0-9]+(\.[0-9]*)?([eE][-+]?[0-9]+)?")
 _RESULTS = (*table.RATES, "single_photon_yield", *table.FINITE)
 _STUDY_TABLES = ("source.", "channel.", "postprocessing.", "data.", "finite.")
@@ -38,7 +38,8 @@ def read_table(path: Path) -> list[Row]:
     if records and len(records[-1][1]) < len(header) and not text.endswith("\n"):
         records.pop()
     numeric = [place for place, column in enumerate(header) if is_numeric(column)]
-    commas = any(_DECIMAL_COMMA.fullmatch(c[i]) for _, c in records for i in numeric if i < len(c))
+    decimals = (_PLAINLY_DECIMAL.fullmatch(cells[i]) for _, cells in records for i in numeric if i < len(cells))
+    marks = {match[1] or match[2] for match in decimals if match} or {"."}
     rows = []
     for number, cells in records:
         if list(map(_column, cells)) == header:  # tables that were joined end to end
@@ -50,12 +51,9 @@ def read_table(path: Path) -> list[Row]:
         row: Row = dict.fromkeys(header, "") | dict(zip(header, cells, strict=False))
         for column in (header[place] for place in numeric):
             try:
-                row[column] = _number(row[column], "," if commas else ".")
-            except ValueError:
-                raise InputError(
-                    f"{path}, line {number}, column {quoted(column)}: {quoted(row[column])} is not a number"
-                    f"{' with a decimal comma, as the others are' * commas}. Mend the cell, or delete the line."
-                ) from None
+                row[column] = _number(row[column], marks)
+            except ValueError as error:
+                raise InputError(f"{path}, line {number}, column {quoted(column)}: {error}") from None
         rows.append(row)
     return rows
 
@@ -100,7 +98,7 @@ def _records(text: str, separator: str, offset: int, path: Path) -> Iterator[tup
     try:
         for cells in reader:
             cells = list(map(trimmed, cells))
-            if any(cells) and not cells[0].startswith("#"):
+            if any(cells) and not cells[0].startswith(("# ", "```")):
                 yield offset + reader.line_num, cells
     except csv.Error:
         raise InputError(
@@ -108,18 +106,21 @@ def _records(text: str, separator: str, offset: int, path: Path) -> Iterator[tup
         ) from None
 
 
-def _number(cell: str, mark: str) -> float | None:
-    if mark == "." and _PLAIN_NUMBER.fullmatch(cell):
-        value = float(cell)
-    elif means_blank(cell):
+def _number(cell: str, marks: set[str]) -> float | None:
+    """Read a cell. The table's decimal `marks` settle one like 1,234, unless it uses both."""
+    if means_blank(cell):
         return None
-    else:
-        cell = unguarded(cell)
-        negative = cell.startswith(("-", "−"))
-        numeral = parse_numeral(cell[negative:])
-        if mark not in numeral.readings:
-            raise ValueError
-        value = (-1) ** negative * float(numeral.readings[mark].scaleb(-2 * numeral.percent))
+    if marks == {"."} and _PLAIN_NUMBER.fullmatch(cell) and math.isfinite(float(cell)):
+        return float(cell)
+    text = unguarded(cell)
+    negative = text.startswith(("-", "−", "－"))
+    if not is_numeral(text[negative:]):
+        raise ValueError(f"{quoted(cell)} is not a number. Mend the cell, or delete the line.")
+    numeral = parse_numeral(text[negative:])
+    readings = {numeral.readings[mark] for mark in marks & set(numeral.readings) or numeral.readings}
+    if len(readings) > 1:
+        raise ValueError(f"{quoted(cell)} can be read in two ways, as the table has both decimal marks. Use one.")
+    value = float(readings.pop().scaleb(-2 * numeral.percent))
     if not math.isfinite(value):
-        raise ValueError
-    return value
+        raise ValueError(f"{quoted(cell)} is too large. Mend the cell, or delete the line.")
+    return -value if negative else value
