@@ -15,6 +15,7 @@ from keybound.rates.finite_design import design_proofs
 from keybound.rates.resolution import Resolved, resolve, without_counts
 from keybound.solver.bounds import certify, estimate
 from keybound.solver.program import Program
+from keybound.statistics.counts import CountRow
 from keybound.study.model import Study
 
 _SLOPE = math.sqrt(2 / math.log(2))  # of √(1 − h(e)) at e = 1/2
@@ -39,14 +40,16 @@ class Merit(NamedTuple):
         return max(0.0, self.carrying) * root * abs(root) - self.cost
 
     def margin(self, demand: float = 0.0) -> float:
-        """Return a pure number below 1 that has the sign of key − demand, and rises as that comes within reach.
+        """Return a number below 1 that has the sign of key − demand, and rises as that comes within reach.
 
-        It is √(1 − h) − √(cost/carrying), squeezed to stay above −1 while anything carries key. The key itself cannot
+        It is √(1 − h) − √(cost/carrying), rescaled to stay above −1 while anything carries key. The key itself cannot
         lead a search to where it is positive, since it also rises to zero as the light is turned off.
         """
         if self.carrying <= 0:
             return -1 - math.log1p(-self.carrying)
-        gap = self._secret_root() - math.sqrt((self.cost + demand) / self.carrying)
+        share = min((self.cost + demand) / self.carrying, 1e9)
+        # Random bits have no phase errors and cost only a little more than they carry, so they would seem near to key.
+        gap = (self._secret_root() - math.sqrt(share)) * (1 + 10 * min(share, 2) ** 2)
         return gap / (1 + abs(gap))
 
     def _secret_root(self) -> float:
@@ -69,11 +72,13 @@ def rehearsal(study: Study) -> Resolved:
     earlier = without_counts(study).with_values({"data.file": study.finite.prediction, "finite": None})
     chosen, table, _, warnings = resolve(earlier)
     # As probabilities, the earlier run's counts stand for a run of any size.
-    rows = tuple(
-        replace(row, sent=None, values=tuple(v if v is None else v / (row.sent or 1) for v in row.values))
-        for row in table.rows
-    )
+    rows = tuple(map(_as_probabilities, table.rows))
     return Resolved(chosen.model_copy(update={"finite": study.finite}), replace(table, rows=rows), table, warnings)
+
+
+def _as_probabilities(row: CountRow) -> CountRow:
+    (first, second), sent = row.values, row.sent or 1
+    return replace(row, sent=None, values=(first / sent, None if second is None else second / sent))
 
 
 @precise

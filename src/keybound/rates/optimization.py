@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from keybound.errors import InputError
 from keybound.rates.estimate import FAILED, Merit, merit, rehearsal
 from keybound.rates.progress import Progress
-from keybound.rates.search import Point, Search, gained, rank
+from keybound.rates.search import Point, Search, gained, lost, rank
 from keybound.rates.space import Space
 from keybound.study import Study, get_value, require_numeric_key
 from keybound.study.senders import senders
@@ -42,14 +42,13 @@ def optimized(study: Study) -> Study:
 
 
 def _require_free(study: Study, key: str) -> None:
+    require_numeric_key(study, key)
     if study.data is not None and key not in ANALYSIS_CHOICES:
-        require_numeric_key(study, key)
         raise InputError(
             f"{key}: with [data] this is a fact about the experiment or its security, and fitting it to the counts "
             "would claim key that is not there. Only omega and photon_cutoff may be optimised then. Remove the key "
             "from [optimize], or remove [data] to design a run."
         )
-    require_numeric_key(study, key)
 
 
 class _Trials:
@@ -65,6 +64,9 @@ class _Trials:
     def search(self, start: Point) -> Point:
         """Return the best point. An open ω costs a search of its own, so it is held while the rest moves."""
         self._hold_omegas(start)
+        if (own := self._merit(start)).key <= 0:
+            balanced = self._space.balanced(start)
+            start = balanced if lost(own) or rank(self._merit(balanced)) > rank(own) else start
         for _ in range(_OMEGA_ROUNDS):
             search = Search(self._merit, self._space.widths, self._space.whole, start)
             search.run()

@@ -12,6 +12,7 @@ from typing import TypeAlias
 import numpy as np
 
 from keybound.rates.estimate import FAILED, Merit
+from keybound.solver.hermitian import Array
 
 Point: TypeAlias = tuple[float, ...]
 
@@ -20,6 +21,7 @@ _MARGIN_TOLERANCE = 0.02  # a margin known this well, relatively, will not turn 
 _MARGIN_NOISE = 1e-8
 _SPACING = math.log(10)  # of a scan
 _MOST_STEPS = 12  # in a scan
+_FEW_STEPS = 5  # in a scan that only checks for a higher hill
 _FINEST = 1e-6
 _ROUNDS = 8
 _SCATTERED = 16  # points for each dimension
@@ -32,6 +34,11 @@ class _FoundKeyError(Exception):
 def rank(merit: Merit) -> float:
     """Order points: by key where there is some, and below those by how near they come."""
     return merit.key if merit.key > 0 else min(0.0, merit.margin())
+
+
+def lost(merit: Merit) -> bool:
+    """Return whether a point lies on the plain where the bound says nothing, and whose slopes lead nowhere."""
+    return merit.carrying <= merit.cost or merit.phase_error_rate > 0.9
 
 
 def gained(before: Merit, after: Merit) -> bool:
@@ -56,8 +63,19 @@ class Search:
             self._line(0, climb=True)
             return
         self._lines()
-        if self._smooth and self.merit.margin() <= -1:
-            self._scatter()
+        self._ascend()
+        if self.merit.key <= 0 and (lost(self.merit) or self.merit.phase_error_rate >= 0.5):
+            # This may be a false hill: bright pulses, for one, come near to key and never give any.
+            first = self.best
+            self.best = tuple(width / 2 for width in self._widths)
+            self.merit = self._evaluate(self.best)
+            self._lines()
+            if lost(self.merit):
+                self._scatter()
+            self._ascend()
+            self._at(first)
+
+    def _ascend(self) -> None:
         for _ in range(_ROUNDS):
             before = self.merit
             if len(self._smooth) > 1:
@@ -100,11 +118,11 @@ class Search:
                 seen[position] = self._at((*origin[:axis], position, *origin[axis + 1 :]))
             return seen[min(seen, key=lambda known: abs(position - known))]
 
-        steps = min(max(3, math.ceil(width / _SPACING)), _MOST_STEPS)
-        for density in (1, 2, 4) if climb else (1,):
+        steps = min(max(3, math.ceil(width / _SPACING)), _MOST_STEPS if climb or self.merit.key <= 0 else _FEW_STEPS)
+        for density in (1, 2, 4) if climb else (1, 2):
             for position in np.linspace(0, width, density * steps + 1).tolist():
                 look(position)
-            if self.merit.key > 0 or (density > 1 and self.merit.margin() > -1):
+            if self.merit.key > 0 or ((density > 1 or not climb) and not lost(self.merit)):
                 break
         if not climb:
             return
@@ -141,24 +159,24 @@ class Search:
 
         origin, height = np.array(self.best), self._height()
 
-        def depth(moved: Sequence[float]) -> float:
+        def depth(moved: Array) -> float:
             origin[self._smooth] = moved
             return -height(self._at(tuple(origin.tolist())))
 
-        # A hill that clears zero by m, or misses it by as much, must be resolved on a scale of √m.
+        # A hill that clears zero by m, or misses it by as much, must be resolved on a scale of √m. Its ridge can be
+        # far narrower still: two senders' intensities must match at the relay.
         size = math.sqrt(min(max(abs(self.merit.margin()), _MARGIN_NOISE), 0.25))
-        radii = (2 * size, size / 30) if self.merit.key > 0 else (min(1.0, 5 * size), size / 10)
         with suppress(_FoundKeyError):
             minimize(
                 depth,
                 origin[self._smooth],
                 method="COBYQA",
                 bounds=Bounds(0, np.array(self._widths)[self._smooth]),
-                options={"initial_tr_radius": radii[0], "final_tr_radius": radii[1], "maxfev": 100 * len(origin)},
+                options={"initial_tr_radius": 2 * size, "final_tr_radius": size / 1000, "maxfev": 100 * len(origin)},
             )
 
     def _scatter(self) -> None:
-        """Look all over the box, for when no single coordinate leads off the plain where nothing carries key."""
+        """Look all over the box, for when no single coordinate leads off the plain."""
         from scipy.stats.qmc import Halton
 
         for point in Halton(len(self._widths), scramble=False).random(_SCATTERED * len(self._widths)) * self._widths:

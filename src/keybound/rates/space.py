@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 
 from keybound.errors import InputError
-from keybound.rates.scales import NEARLY_ONE, SHARES, Scale, scale_of
+from keybound.rates.scales import NEARLY_ONE, SHARES, scale_of
 from keybound.rates.search import Point
 from keybound.study import Study, get_value
 
@@ -23,7 +23,9 @@ class Space:
 
     def __init__(self, study: Study, ranges: Mapping[str, tuple[float, float]]) -> None:
         self._study = study
-        self._scales = {key: scale_of(study, key, *ranges[key], _DEPTH) for key in sorted(ranges)}
+        # The source comes first: no design of a run makes up for a wrong intensity.
+        keys = sorted(ranges, key=lambda key: (key.startswith("finite."), key))
+        self._scales = {key: scale_of(study, key, *ranges[key], _DEPTH) for key in keys}
         self._shares = [key for key in self._scales if key.startswith(SHARES)]
         self._all_shares = len(self._shares) == len(get_value(study, SHARES[:-1]) or [None])
         least, most = self._room_for(self._shares)
@@ -66,6 +68,15 @@ class Space:
             point.append(width * min(1.0, (scale.position(own) - start) / (stop - start)))
         return tuple(point)
 
+    def balanced(self, point: Point) -> Point:
+        """Return the point with every probability as near 1/2 as it may be. Short runs have key there, if anywhere."""
+        return tuple(
+            width * min(max(start / (start - stop), 0.0), 1.0)
+            if self._scales[key].kind == "logit" and start < stop
+            else at
+            for (key, (start, stop)), at, width in zip(self._ends.items(), point, self.widths, strict=True)
+        )
+
     def _own_value(self, key: str) -> float | None:
         own = get_value(self._study, key)
         if own is None:
@@ -73,7 +84,7 @@ class Space:
         return own if isinstance(own, int | float) else None
 
     def _end_positions(self, key: str) -> tuple[float, float]:
-        scale: Scale = self._scales[key]
+        scale = self._scales[key]
         high = NEARLY_ONE if key in self._shares[1:] else scale.high
         return scale.position(scale.low), scale.position(high)
 
