@@ -32,13 +32,16 @@ class _Lines:
     """Lines that come ever more rarely, so that a long sweep leaves a short log."""
 
     def __init__(self, done: int, total: int) -> None:
-        self._before = self._done = done
-        self._total, self._start, self._due = total, monotonic(), _FIRST_LINE
+        self._done, self._first, self._total = done, done + 1, total
+        self._start, self._due = 0.0, _FIRST_LINE
 
     def advance(self) -> None:
         self._done += 1
+        if self._done == self._first:  # the wait for workers says nothing about the pace
+            self._start = monotonic()
+            return
         elapsed = monotonic() - self._start
         if elapsed >= self._due and self._done < self._total:
             self._due = elapsed + min(elapsed, _LONGEST_SILENCE)
-            left = elapsed * (self._total - self._done) / (self._done - self._before)
+            left = elapsed * (self._total - self._done) / (self._done - self._first)
             note(f"{self._done:,}/{self._total:,} points, {timedelta(seconds=round(left))} left")

@@ -2,15 +2,17 @@
 
 import importlib.metadata
 import logging
-import warnings
-from collections.abc import Iterator
-from concurrent.futures import Executor
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future, InvalidStateError
+from contextlib import contextmanager, suppress
+from typing import Any, TypeVar
 
 import keybound
-from keybound.errors import InputError, quoted
+from keybound.errors import InputError, KeyboundError, quoted
 
+T = TypeVar("T")
+
+_LOST = "the scheduler no longer answers. Start it again, and the same command does the rest."
 _log = logging.getLogger("keybound")
 
 
@@ -26,18 +28,70 @@ def connect(address: str) -> Iterator[tuple[Executor, int]]:
     if not address.strip():  # Dask would start a cluster of its own
         raise InputError(f"--scheduler: the address is empty. {fix}")
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ResourceWarning)
-            client = dask.Client(address, set_as_default=False, timeout=_timeout())
+        _check_address(address)
+        client = dask.Client(address, set_as_default=False, timeout=_timeout())
     except (OSError, ValueError, RuntimeError, TypeError) as error:
         reason = str(error).partition("\n")[0]
         raise InputError(f"--scheduler: no Dask scheduler answers at {quoted(address)} ({reason}). {fix}") from None
-    with client:
+    try:
         _check_versions(client.run(importlib.metadata.version, "keybound", on_error="return"))
         threads = sum(client.nthreads().values())
         if not threads:
             _log.info("The scheduler has no workers yet. Waiting for `dask worker`")
-        yield client.get_executor(pure=False), threads
+        yield _Cluster(client), threads
+    finally:
+        _close(client)
+
+
+class _Cluster(Executor):
+    """Unlike Dask's own executor, this one settles every future when the scheduler is lost."""
+
+    def __init__(self, client: Any) -> None:
+        self._client = client
+        self._wanted: set[Any] = set()  # Dask drops a task that nobody refers to
+
+    def submit(self, fn: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
+        if self._client.status != "running":
+            raise KeyboundError(_LOST)
+        future: Future[T] = Future()
+
+        def settle(task: Any) -> None:
+            self._wanted.discard(task)
+            with suppress(InvalidStateError):  # it was cancelled
+                if self._client.status != "running":
+                    future.set_exception(KeyboundError(_LOST))
+                    return
+                try:
+                    future.set_result(task.result())
+                except Exception as error:
+                    future.set_exception(error)
+
+        task = self._client.submit(fn, *args, **kwargs, pure=False)
+        self._wanted.add(task)
+        task.add_done_callback(settle)
+        return future
+
+
+def _close(client: Any) -> None:
+    """Close the client, without the traceback that it logs if it was trying to reconnect."""
+    log = logging.getLogger("distributed.client")
+    before, log.disabled = log.disabled, True
+    try:
+        client.close()
+    finally:
+        log.disabled = before
+
+
+def _check_address(address: str) -> None:
+    """Raise what Dask would raise halfway through making a client, which it then cannot close."""
+    from distributed.comm.addressing import get_address_host_port, resolve_address
+    from distributed.security import Security
+
+    if not 0 < get_address_host_port(address)[1] < 2**16:
+        raise ValueError("a port is a number from 1 to 65535")
+    security: Any = Security
+    if resolve_address(address).startswith("tls:") and not security().get_connection_args("client")["ssl_context"]:
+        raise ValueError("Dask's configuration has no TLS certificates")
 
 
 def _timeout() -> str:

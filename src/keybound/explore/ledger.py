@@ -5,10 +5,10 @@ import shutil
 import time
 from array import array
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
-from tempfile import TemporaryFile
+from tempfile import TemporaryFile, gettempdir
 from typing import IO, NoReturn
 
 from keybound.errors import InputError, quoted
@@ -123,7 +123,7 @@ class Ledger:
 
     def _check_header(self, header: list[str], path: Path) -> None:
         if not {"key_rate", "error", "hash"} <= set(header):
-            _refuse(path, "not a table as keybound sweep writes it (UTF-8, commas, header first). Move it away")
+            _refuse(path, "not a table of keybound sweep, or one that another program has saved again. Move it away")
         if different := sorted(set(header) ^ set(self._columns)):
             kind = "has" if different[0] in header else "lacks"
             _refuse(
@@ -144,7 +144,7 @@ class Ledger:
             )
         point = {key: row[key] for key in self._grid.axes}
         if None in point.values() or row["hash"] != self._inputs.hash(point):
-            _refuse(place, "a row of a different study, or of other count files. Restore those, or move the table away")
+            _refuse(place, "its hash is of a different study or other count files, or was edited. Move the table away")
         if row["error"] or any(row[column] is None for column in table.RATES):
             return
         position = self._grid.position(point)
@@ -156,22 +156,15 @@ class Ledger:
 
 @contextmanager
 def open_ledger(grid: Grid, inputs: Inputs, columns: Sequence[str], path: Path | None) -> Iterator[Ledger]:
-    with TemporaryFile() as spool:
-        ledger = Ledger(grid, inputs, columns, spool)
-        if path is None:
-            yield ledger
-        else:
-            with _file_errors(path), ledger.kept_in(path):
-                yield ledger
-
-
-@contextmanager
-def _file_errors(path: Path) -> Iterator[None]:
     try:
-        yield
+        with TemporaryFile() as spool:
+            ledger = Ledger(grid, inputs, columns, spool)
+            with nullcontext() if path is None else ledger.kept_in(path):
+                yield ledger
     except OSError as error:
-        reason = error.strerror or error
-        raise InputError(f"{path}: cannot be written ({reason}). Check the path and the free space.") from None
+        raise InputError(
+            f"{path or gettempdir()}: cannot be written ({error.strerror or error}). Check the path and the free space."
+        ) from None
 
 
 def _refuse(place: object, complaint: str) -> NoReturn:

@@ -9,7 +9,7 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 
 from keybound import limits
-from keybound.errors import InputError
+from keybound.errors import InputError, KeyboundError
 from keybound.explore import table
 from keybound.explore.grid import Grid
 from keybound.explore.inputs import Inputs
@@ -107,7 +107,9 @@ class Sweep:
     def _submit(self, executor: Executor, position: int) -> Future[Row]:
         try:
             return executor.submit(evaluate, self.inputs, self.grid.point(position))
-        except Exception as error:  # a broken pool or a lost scheduler must not cost the finished rows
+        except KeyboundError:  # a lost scheduler ends the command
+            raise
+        except Exception as error:  # the user's broken pool must not cost the finished rows
             refused: Future[Row] = Future()
             refused.set_exception(error)
             return refused
@@ -125,5 +127,5 @@ def _outcome(future: Future[Row]) -> Row:
     try:
         error = future.exception()
     except CancelledError:
-        return failure("the executor cancelled this point. Check that it, or its scheduler, is still running.")
+        return failure("the executor cancelled this point. Check that it is still running.")
     return future.result() if error is None else failure(error)

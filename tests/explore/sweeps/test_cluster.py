@@ -25,10 +25,10 @@ asyncio.run(main())
 """
 
 
-def test_a_worker_is_killed_midway(start, until, counts, inline, read_csv, tmp_path):
+def test_a_worker_and_then_the_scheduler_are_killed_midway(start, until, counts, inline, read_csv, tmp_path):
     contact, table, folder = tmp_path / "scheduler.json", tmp_path / "table.csv", tmp_path / "lab"
     quiet = {"stderr": subprocess.DEVNULL, "cwd": tmp_path}
-    _, *workers = (start("-c", SERVE, role, contact, **quiet) for role in ("scheduler", "worker", "worker"))
+    scheduler, *workers = (start("-c", SERVE, role, contact, **quiet) for role in ("scheduler", "worker", "worker"))
     folder.mkdir()
     (folder / "counts.csv").write_text(counts())
     (folder / "study.toml").write_text(
@@ -54,6 +54,16 @@ def test_a_worker_is_killed_midway(start, until, counts, inline, read_csv, tmp_p
         (row["key_rate"], row["hash"]) for row in expected
     ]
 
+    (folder / "counts.csv").write_text(counts())
+    longer = "sweep.source.epsilon={start=1e-9,stop=1e-5,points=5000}"
+    run = start(*run.args[1:], "--set", longer)
+    until(lambda: table.read_bytes().count(b"\n") > 64)
+    scheduler.kill()
+    messages = run.communicate()[1]
+    assert run.returncode == 1
+    assert "the scheduler no longer answers" in messages
+    assert "Traceback" not in messages
+
 
 def test_a_scheduler_that_does_not_answer(command, study_file, tmp_path):
     with socket.socket() as silent, distributed.client.dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}):
@@ -63,6 +73,13 @@ def test_a_scheduler_that_does_not_answer(command, study_file, tmp_path):
     assert code == 2
     assert "no Dask scheduler answers" in messages
     assert not (tmp_path / "table.csv").exists()
+
+
+@pytest.mark.parametrize("address", [" ", "127.0.0.1:port", "127.0.0.1", "127.0.0.1:0", "foo://127.0.0.1:0"])
+def test_a_malformed_address(command, study_file, tmp_path, address):
+    code, messages = command("sweep", study_file, "-o", tmp_path / "table.csv", "--scheduler", address)
+    assert code == 2
+    assert "like tcp://" in messages
 
 
 def test_without_dask_the_message_names_the_extra(command, study_file, tmp_path, monkeypatch):

@@ -46,7 +46,7 @@ def test_a_log_gets_few_lines_with_the_time_left(monkeypatch, capsys):
         for _ in range(100):
             advance()
     lines = capsys.readouterr().err.splitlines()
-    assert (len(lines), lines[0], lines[-1]) == (5, "405/500 points, 0:01:35 left", "480/500 points, 0:00:20 left")
+    assert (len(lines), lines[0], lines[-1]) == (5, "406/500 points, 0:01:34 left", "481/500 points, 0:00:19 left")
 
 
 def test_the_commands_import_nothing_heavy(start):

@@ -86,6 +86,8 @@ def test_rows_of_another_study_are_refused(study, inline, table, values):
         (lambda whole: whole.replace(b",", b";"), "not a table"),
         (lambda whole: whole.decode().encode("utf-16"), "not a table"),
         (lambda whole: whole.replace(b"\n", b",note\n"), 'has the column "note"'),
+        (lambda whole: whole.replace(b"error,hash", b"hash,error"), "columns were moved"),
+        (lambda whole: whole.replace(b",,,", b",,, "), "was edited"),
         (lambda whole: whole.replace(b"1e-06", b"1.00E-06"), "spreadsheet"),
         (lambda whole: whole.replace(b",50.0,", b",51.0,"), "line 3"),
         (lambda whole: whole.replace(b"\n0.0,50.0,", b"\nmy note\n0.0,50.0,"), "line 3: not a whole row"),
