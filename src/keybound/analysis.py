@@ -1,8 +1,8 @@
-"""What finding a result and verifying one share: a resolved study and its table become problems, and bounds a result."""
+"""What finding and verifying a result share: a resolved study and its table become problems, and bounds a result."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
 from functools import cached_property
+from typing import Any
 
 from flint import arb
 
@@ -10,8 +10,9 @@ from keybound import protocols
 from keybound.assumptions import assumptions
 from keybound.balls import precise
 from keybound.errors import CertificateError, ResultWarning
-from keybound.problem import Objective
+from keybound.problem import Multipliers, Objective
 from keybound.proof import certificate, finite, key_rate
+from keybound.proof.checker import fragility
 from keybound.proof.finite import CountProof, FiniteResult
 from keybound.protocols.finite_run import FiniteModel, build_finite
 from keybound.result import Result, claims
@@ -28,6 +29,7 @@ class Analysis:
     def __init__(self, study: Study, table: CountTable, width: float = 1.0) -> None:
         self.study, self.table = study, table
         self.readout = Readout(study)
+        protocols.check_components(study, self.readout, table)
         self.observations = observe(self.readout, table, study.data.failure_probability if study.data else 0, width)
         self.model = protocols.build(study, self.readout, self.observations)
 
@@ -44,18 +46,20 @@ class Analysis:
         self,
         bounds: Sequence[arb],
         proof: certificate.Proof,
-        length: FiniteResult | None,
+        run: "FiniteAnalysis | None",
         warnings: Sequence[ResultWarning] = (),
     ) -> Result:
-        """Return the result that follows from the checker's bounds on `objectives`."""
+        """Return the result that follows from the checker's bounds on `objectives`, and from a finite run."""
+        if self.study.data:
+            bounds = [bound + self._fragility(part) for bound, part in zip(bounds, proof.asymptotic, strict=True)]
         rate = key_rate.rate(*self._formula_inputs(bounds))
         warnings = (*self.observations.warnings, *warnings)
-        data = None
-        if self.study.data:
-            rows = [
-                {k: list(v) if isinstance(v, tuple) else v for k, v in asdict(row).items()} for row in self.table.rows
-            ]
-            data = {"origin": self.table.origin, "rows": [row | {"lines": row["lines"][:20]} for row in rows]}
+        length = None
+        if run is not None:
+            basis_dependent = bool(self.model.statistics.test_gains)
+            length, cautions = finite.reviewed(run.key_length(proof.finite)[0], run.tally, basis_dependent)
+            warnings += cautions
+        data = _stored(self.table) if self.study.data else None
         return Result(
             **rate._asdict(),
             finite=length,
@@ -65,11 +69,23 @@ class Analysis:
             certificate=certificate.encode(self.study, data, claims(rate, length, warnings), proof),
         )
 
+    def _fragility(self, multipliers: Multipliers) -> arb:
+        model = self.model
+        gain = arb(max(interval.high for interval in model.statistics.gains))
+        return fragility(model.problem, multipliers, gain / model.single_photon_probability.max(gain).max(arb(1e-300)))
+
     def _formula_inputs(
         self, bounds: Sequence[arb]
     ) -> tuple[key_rate.KeyStatistics, float, arb, tuple[arb, arb] | None]:
         single_photons = (self.model.single_photon_probability, -bounds[1]) if self.readout.decoy else None
         return self.model.statistics, self.study.postprocessing.error_correction_inefficiency, bounds[0], single_photons
+
+
+def _stored(table: CountTable) -> dict[str, Any]:
+    """Return the table as a certificate holds it. Of a long log's line numbers it keeps the first."""
+    rows = [vars(row) | {"lines": row.lines[:20]} for row in table.rows]
+    listed = [{key: list(value) if isinstance(value, tuple) else value for key, value in row.items()} for row in rows]
+    return {"origin": table.origin, "from_ratios": table.from_ratios, "rows": listed}
 
 
 class FiniteAnalysis:

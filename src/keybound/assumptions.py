@@ -15,7 +15,10 @@ def assumptions(study: Study, table: CountTable) -> tuple[str, ...]:
     if study.protocol in RELAY_PROTOCOLS:
         lines.append("The two senders' states are independent. The relay is untrusted.")
     else:
-        lines.append("Bob detects equally well in both bases, and his detectors have no side channel.")
+        lines.append(
+            "Bob detects equally well in both bases and gives double clicks a random bit. His detectors have no memory "
+            "and no side channel."
+        )
     lines.append(_statistics(study, table))
     lines.append("The key rate is asymptotic: endless independent rounds, under collective attacks.")
     if study.finite:
@@ -44,6 +47,8 @@ def _statistics(study: Study, table: CountTable) -> str:
     return (
         f"Statistics: the counts in {table.origin}, not the channel model. Their confidence intervals fail with "
         f"probability at most {study.data.failure_probability:g}."
+        + " Its printed gains and error rates are taken as they stand, as if they were not rounded."
+        * table.from_ratios
     )
 
 

@@ -48,14 +48,15 @@ def check_bound(problem: Problem, objective: Objective, multipliers: Multipliers
 
 def contents(stored: Certificate) -> tuple[Study, CountTable]:
     """Return the study inside a certificate, and its statistics: stored if measured, recomputed if simulated."""
-    study = with_defaults(Study(**stored.study))
+    study = with_defaults(Study(**stored.study | {"optimize": None}))  # every value must stand in it
     if senders(study)[0].intensities and study.source.photon_cutoff is None:
         raise InputError("source.photon_cutoff: missing. Get a fresh copy of the certificate.")
     if (study.data is None) != (stored.data is None) or (study.data and study.data.counts):
         raise InputError("data: the study's [data] table and the stored rows do not go together. Get a fresh copy.")
     if stored.data is None:
         return study, predict(study)
-    table = CountTable(stored.data.origin[:200], tuple(CountRow(**vars(row)) for row in stored.data.rows))
+    rows = tuple(CountRow(**vars(row)) for row in stored.data.rows)
+    table = CountTable(stored.data.origin[:200], rows, stored.data.from_ratios)
     check_table(table, vocabulary(study))
     return study, table
 
@@ -69,8 +70,7 @@ def _recompute(stored: Certificate) -> Result:
         upper_bound(analysis.model.problem, objective, multipliers)
         for objective, multipliers in zip(analysis.objectives, proof.asymptotic, strict=True)
     ]
-    length = FiniteAnalysis(study, table).key_length(proof.finite)[0] if study.finite else None
-    return analysis.result(bounds, proof, length)
+    return analysis.result(bounds, proof, FiniteAnalysis(study, table) if study.finite else None)
 
 
 def _compare(stored: Certificate, result: Result) -> None:

@@ -54,7 +54,7 @@ def result_text(result: "Result", chosen: Iterable[tuple[str, float]] = ()) -> s
         lines += [
             "",
             f"Finite run of {result.study.finite.rounds:,} rounds ({kind}; the proof is not peer-reviewed)",
-            f"  {'key length':<20}   {finite.key_bits:,} bits",
+            f"  {'key length':<20}   {finite.key_bits:,} bit{'s' * (finite.key_bits != 1)}",
             _line("phase-error rate", finite.phase_error_rate, "", up=True),
             f"  {'sifted key':<20}   {int(finite.sifted_bits):,} bits",
             _line("error correction", finite.leaked_bits, "bits disclosed", up=True),

@@ -67,6 +67,7 @@ class StoredRow(_Part):
 
 class _Data(_Part):
     origin: str
+    from_ratios: Annotated[bool, Field(strict=True)]
     rows: Annotated[list[StoredRow], Field(min_length=1, max_length=2 * limits.SETTINGS)]
 
 

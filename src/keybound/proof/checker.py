@@ -24,6 +24,8 @@ Matrix: TypeAlias = list[list[Ball]]  # Hermitian; only the lower triangle is re
 _Entries: TypeAlias = list[tuple[int, int, Ball]]
 
 _ZERO = arb(0)
+_GENEROUS = 1e4  # Σ |λ_r| · (row r's size), against the bound's natural size
+_UNSEEN_WIDTH = 1e-7  # relative
 
 
 @precise
@@ -37,6 +39,19 @@ def upper_bound(problem: Problem, objective: Objective, multipliers: Multipliers
                 raise CertificateError(f"the multiplier of row {index} leans on an end that the row does not have")
             bound += arb(multiplier) * arb(end)
     return bound
+
+
+@precise
+def fragility(problem: Problem, multipliers: Multipliers, scale: arb) -> arb:
+    """Return what to add to a bound from measured data, if it leans on their last digits. `scale` is its natural size.
+
+    Rows that contradict each other too slightly for the solver to see still admit huge multipliers that prove anything.
+    So multipliers past a generous size pay for a width of the rows that is well above what the solver can miss.
+    """
+    size = _ZERO
+    for (_, low, high), multiplier in zip(problem.rows, multipliers.rows, strict=True):
+        size += arb(abs(multiplier)) * max(abs(low or 0), abs(high or 0))
+    return (size - _GENEROUS * scale).max(_ZERO) * _UNSEEN_WIDTH
 
 
 @precise

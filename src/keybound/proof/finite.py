@@ -1,13 +1,13 @@
 """The key length after a finite run, in ball arithmetic. docs/finite-size.md has the proof."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from flint import arb
 
 from keybound.balls import above, below, precise
-from keybound.errors import CertificateError
+from keybound.errors import CertificateError, ResultWarning
 from keybound.problem import Multipliers, Objective, Problem
 from keybound.proof.checker import certified_trace
 from keybound.proof.key_rate import entropy, error_rate
@@ -84,7 +84,7 @@ def key_length(
     phase_error_rate = error_rate(phase_errors, arb(carrying))
     leak = finite.leaked_bits
     if leak is None:
-        leak = above(tally.sifted * entropy(error_rate(tally.bit_errors, tally.sifted)) * inefficiency)
+        leak = above(_shannon_limit(tally) * inefficiency)
     hashing = (2 / (arb(finite.secrecy) ** 2 * finite.correctness)).log() / arb.const_log2()
     length = carrying * (1 - entropy(phase_error_rate)) - leak - hashing
     result = FiniteResult(
@@ -96,3 +96,25 @@ def key_length(
         forecast=tally.expected or finite.leaked_bits is None,
     )
     return result, length
+
+
+def _shannon_limit(tally: Tally) -> arb:
+    return tally.sifted * entropy(error_rate(tally.bit_errors, tally.sifted))
+
+
+@precise
+def reviewed(
+    result: FiniteResult, tally: Tally, basis_dependent: bool
+) -> tuple[FiniteResult, tuple[ResultWarning, ...]]:
+    """Return the result as it may be reported, and what must be said with it."""
+    if basis_dependent:  # the test counts are then on another scale than the sifted key, and loss in X would add key
+        message = "The finite-size proof does not cover detection that depends on Bob's basis, so the run has no key."
+        no_key = replace(result, key_bits=0, phase_error_rate=1.0, key_carrying_bits=0.0)
+        return no_key, (ResultWarning("no-finite-key", message),)
+    if result.key_bits and result.leaked_bits < below(_shannon_limit(tally)):
+        message = (
+            "finite.leaked_bits is less than any error correction needs for these bit errors. The key length holds "
+            "only if no more than that was really disclosed."
+        )
+        return result, (ResultWarning("leak-too-small", message),)
+    return result, ()

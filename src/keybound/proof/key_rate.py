@@ -21,7 +21,7 @@ class KeyStatistics:
 
     gains: Sequence[Interval]
     errors: Sequence[Interval]
-    test_gains: Sequence[Interval] = ()  # the same settings in Bob's X basis, where that detects differently
+    test_gains: Sequence[Interval] = ()  # the gains in Bob's X basis, given only where that detects differently
 
 
 class Rate(NamedTuple):
@@ -90,6 +90,10 @@ def rate(
         raise CertificateError("the bound on the phase-error probability is negative, and so is vacuous")
     if single_photons is not None and not single_photons[1] <= 1:
         raise CertificateError("the bound on the single-photon yield exceeds 1, and so is vacuous")
+    if single_photons is not None and not statistics.test_gains:
+        share = single_photons[0] * single_photons[1]
+        if share > _mean(statistics.gains)[1] * 1.000001:
+            raise CertificateError("the bound has more single photons than there are detections, and so is vacuous")
     carrying, phase_error_rate, correction = budget(statistics, inefficiency, phase_errors, single_photons)
     gain = _mean(statistics.gains)[0]
     return Rate(

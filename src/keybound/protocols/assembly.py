@@ -25,7 +25,7 @@ class Part(NamedTuple):
 
 
 def tail(setting: Setting, mean: Range, cutoff: int) -> Part:
-    """Return the photon numbers past the cutoff as one component, in a sector of its own: Eve treats it as she likes."""
+    """Return the photon numbers past the cutoff as one component, in a sector of its own where Eve is free."""
     return Part(Component(SCALAR, 0.0, ("tail", setting)), poisson_tail(mean, cutoff), carries_key=False)
 
 

@@ -7,7 +7,6 @@ statistics are symmetric under flipping a sender's bit, and is safe when they ar
 """
 
 from collections.abc import Iterator
-from itertools import product
 
 from flint import arb
 
@@ -18,7 +17,7 @@ from keybound.protocols.mdi import photon_pairs
 from keybound.sources import Emitter, Setting, joint_infidelity, poisson
 from keybound.statistics.events import Readout
 
-_PARITIES = tuple(product((0, 1), repeat=2))
+_PARITIES = ((0, 0), (0, 1), (1, 0), (1, 1))
 
 
 def assembly(readout: Readout, cutoff: int) -> Assembly:

@@ -3,14 +3,17 @@
 import logging
 
 from keybound.analysis import Analysis, FiniteAnalysis
-from keybound.errors import CertificateError, InputError, NotCertifiedError
+from keybound.balls import precise
+from keybound.errors import CertificateError, InputError, NotCertifiedError, ResultWarning
 from keybound.proof.certificate import Proof
+from keybound.proof.finite import CountProof
 from keybound.rates.diagnosis import require_consistent
-from keybound.rates.finite_design import design_proofs
+from keybound.rates.finite_design import design_proofs, expected_counts
 from keybound.rates.resolution import resolve, without_counts
 from keybound.result import Result
 from keybound.solver.bounds import Certified, certify
 from keybound.solver.program import Program
+from keybound.statistics.counts import CountTable
 from keybound.study.model import Study
 
 _log = logging.getLogger("keybound")
@@ -36,15 +39,15 @@ def key_rate(study: Study) -> Result:
         require_consistent(analysis)
     found = certified_bounds(analysis)
     try:
-        proofs, length = (), None
+        proofs: tuple[CountProof, ...] = ()
         if run is not None:
             if prediction.rows[0].sent is not None:
                 require_consistent(Analysis(without_counts(study), prediction))
             _progress(analysis, "the finite-size key")
             proofs = design_proofs(run.model, run.schedule, run.reported, prediction)
-            length, _ = run.key_length(proofs)
+            warnings += _prediction_warnings(run, prediction)
         proof = Proof(tuple(entry.multipliers for entry in found), proofs)
-        return analysis.result([entry.bound for entry in found], proof, length, warnings)
+        return analysis.result([entry.bound for entry in found], proof, run, warnings)
     except CertificateError as error:
         raise NotCertifiedError(f"no bound could be certified: {error}. Check the data against the source.") from None
 
@@ -56,8 +59,23 @@ def certified_bounds(analysis: Analysis) -> list[Certified]:
     found = []
     for objective, name in zip(analysis.objectives, ("the phase errors", "the single-photon yield"), strict=False):
         _progress(analysis, name)
-        found.append(certify(program, problem, objective))
+        found.append(certify(program, problem, objective, exact=analysis.study.data is None))
     return found
+
+
+@precise
+def _prediction_warnings(run: FiniteAnalysis, prediction: CountTable) -> list[ResultWarning]:
+    """Warn of a test count that is off by more than a factor of two, and by far more than chance allows."""
+    means, _ = expected_counts(run.schedule, run.reported, prediction)
+    pairs = (sorted((mean, float(count))) for mean, count in zip(means, run.tally.tests, strict=True))
+    if all(larger < 2 * smaller + 50 for smaller, larger in pairs):
+        return []
+    message = (
+        f"The test counts are far from what {prediction.origin} predicted. The key length is safe, but may be much "
+        "shorter than it could be. Do not change the prediction for this run: name this run's counts as "
+        "finite.prediction for the next one."
+    )
+    return [ResultWarning("poor-prediction", message)]
 
 
 def _progress(analysis: Analysis, task: str) -> None:

@@ -3,6 +3,7 @@
 import math
 
 from keybound.errors import ResultWarning
+from keybound.protocols import component_count
 from keybound.sources import Setting
 from keybound.statistics.counts import CountTable
 from keybound.statistics.events import Readout
@@ -19,14 +20,12 @@ def automatic_cutoff(readout: Readout, table: CountTable) -> tuple[int, list[Res
     for events in readout.all_events(table):
         total, sent = events.total, events.total.row.sent
         for setting, _ in total.cells:
-            gains[setting] = max(gains.get(setting, _DIMMEST), (total.count + 1) / sent if sent else total.count)
-    means = {setting: _means(readout, setting) for setting in gains}
-    wanted = max(_enough(sum(means[setting]), gain) for setting, gain in gains.items())
+            gains[setting] = max(gains.get(setting, _DIMMEST), (total.observed + 1) / sent if sent else total.observed)
+    wanted = max(_enough(sum(_means(readout, setting)), gain) for setting, gain in gains.items())
 
     cutoff = min(wanted, _HIGHEST["twin-field" if readout.twin_field else "mdi" if readout.relay else "one sender"])
     if readout.relay and any(sender.sender.epsilon or sender.sender.trojan_intensity for sender in readout.senders):
-        lit = [sum(map(bool, pair)) for pair in means.values()]
-        while cutoff > 3 and sum(math.comb(cutoff + arms, arms) for arms in lit) > _COSTLY_COMPONENTS:
+        while cutoff > 3 and component_count(readout, gains, cutoff) > _COSTLY_COMPONENTS:
             cutoff -= 1
     if cutoff == wanted:
         return cutoff, []

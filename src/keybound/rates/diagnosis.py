@@ -9,6 +9,7 @@ from keybound.analysis import Analysis
 from keybound.errors import ConflictError
 from keybound.solver.conflict import Fit
 from keybound.solver.hermitian import Array
+from keybound.solver.rows import ZERO_YIELD
 from keybound.statistics.counts import CountRow, line_numbers
 from keybound.statistics.observations import Observation
 
@@ -69,8 +70,8 @@ def _units(analysis: Analysis) -> Array:
     largest = max(origin.interval.high for origin in analysis.model.origins if origin) or 1.0
 
     def unit(origin: Observation) -> float:
-        count, sent = origin.event.count, origin.event.row.sent
-        return math.sqrt(max(count * (1 - count / sent), 1)) / sent if sent else count + 1e-9 * largest
+        count, sent = origin.event.observed, origin.event.row.sent
+        return math.sqrt(max(count * (1 - count / sent), 1)) / sent if sent else count + ZERO_YIELD * largest
 
     return np.array([unit(origin) if origin else 0.0 for origin in analysis.model.origins])
 
@@ -88,8 +89,8 @@ def _suspect(analysis: Analysis, fit: Fit, units: Array, weights: Array, indices
     assert origin is not None
     event, row = origin.event, origin.event.row
     too_low = (moves if alone else weights)[index] > 0
-    start = f"{line_numbers(row)} ({row.label}), {event.name}: {event.count:,.15g} is"
-    seen = event.count / (row.sent or 1)
+    start = f"{line_numbers(row)} ({row.label}), {event.name}: {event.observed:,.15g} is"
+    seen = event.observed / (row.sent or 1)
     needed = origin.interval[int(too_low)] + moves[index] * units[index]
     size = abs(needed - seen) / units[index]
     amount = f"{size:,.0f} standard deviations" if row.sent else f"{abs(needed - seen):.2g}"
@@ -97,7 +98,7 @@ def _suspect(analysis: Analysis, fit: Fit, units: Array, weights: Array, indices
         text = f"{start} {amount} {'below the least' if too_low else 'above the most'} that the other rows allow."
     else:
         text = f"{start} too {'low' if too_low else 'high'}"
-        text += (
-            f" by {amount}" * bool(abs(moves[index]) > 1e-3 * abs(moves).max()) + ", but other rows must be off too."
-        )
+        if abs(moves[index]) > 1e-3 * abs(moves).max():
+            text += f" by {amount}"
+        text += ", but other rows must be off too."
     return _Suspect(alone, size, text)

@@ -30,7 +30,7 @@ def design_proofs(
 ) -> tuple[CountProof, ...]:
     """Return a proof for each of the model's events that is near the best if the run goes as predicted."""
     rounds = schedule.finite.rounds
-    means, reliable = _expected_counts(schedule, reported, prediction)
+    means, reliable = expected_counts(schedule, reported, prediction)
     # The noise of a shorter run, scaled up, would pass for structure. So design for the run that the prediction
     # supports, and then use that the best a, x and Λ fall as 1/√N.
     forecast = Forecast(
@@ -51,23 +51,21 @@ def _best_proof(model: FiniteModel, event: Objective, sign: int, forecast: Forec
         count = count_bound(proof, per_round, counts, round(forecast.rounds), model.cost)
         return sign * float(count), proposal.proof(margin, damping)
 
-    size = design(model.problem, event, sign, forecast, 0.0, QUICK).count
+    size = design(model.problem, event, sign, forecast, 0.0, QUICK).bound
     size = size if size > 0 else 0.0
     found = []
     for tuning in TUNINGS:
         proposal = design(model.problem, event, sign, forecast, size, tuning)
-        if math.isfinite(proposal.count) and (entry := repaired(proposal.least_margin, partial(check, proposal))):
+        if math.isfinite(proposal.bound) and (entry := repaired(proposal.least_margin, partial(check, proposal))):
             found.append(entry)
-            if proposal.infeasibility < 1e-5 and entry[0] - sign * proposal.count < _TIGHT * size + 2 * forecast.budget:
+            if proposal.infeasibility < 1e-5 and entry[0] - sign * proposal.bound < _TIGHT * size + 2 * forecast.budget:
                 break
     if not found:
         raise NotCertifiedError("no finite-size bound could be certified: the checker accepted none of the proposals.")
     return min(found, key=lambda entry: entry[0])[1]
 
 
-def _expected_counts(
-    schedule: Schedule, reported: Sequence[Cells], prediction: CountTable
-) -> tuple[list[float], float]:
+def expected_counts(schedule: Schedule, reported: Sequence[Cells], prediction: CountTable) -> tuple[list[float], float]:
     """Return the predicted count of each set of cells, and the share of this run's size that the prediction had."""
     known = {frozenset(event.cells): event for event in tested_events(schedule.readout, prediction)}
     means, reliable = [], 1.0
@@ -83,7 +81,7 @@ def _expected_counts(
                     "have. Give an earlier run with the same rows."
                 )
             pulses = float(schedule.share(event, "X")) * schedule.finite.rounds
-            mean += pulses * event.count / (event.row.sent or 1)
+            mean += pulses * event.observed / (event.row.sent or 1)
             reliable = min(reliable, (event.row.sent or math.inf) / pulses)
         means.append(mean)
     return means, reliable

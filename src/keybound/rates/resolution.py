@@ -29,7 +29,7 @@ def resolve(study: Study) -> Resolved:
         return Resolved(chosen, table, table, warnings)
     blind = without_counts(study)
     prediction = table if study.data is None and not study.finite.prediction else _prediction(blind)
-    if table.rows[0].sent is not None and _numbers(table) & _numbers(prediction) == _numbers(table):
+    if table.rows[0].sent is not None and 2 * len(_tests(table) & _tests(prediction)) > len(_tests(table)):
         raise InputError(
             f"finite.prediction: {prediction.origin} holds the very counts that are being judged, and the bound fails "
             "if they shape it. Name an earlier run's file, or remove the key to use the channel model."
@@ -74,5 +74,5 @@ def _prediction(blind: Study) -> CountTable:
         ) from None
 
 
-def _numbers(table: CountTable) -> set[object]:
-    return {(row.sent, row.values) for row in table.rows}
+def _tests(table: CountTable) -> set[object]:
+    return {(row.label, row.sent, row.values) for row in table.rows if row.basis != "Z"}

@@ -57,8 +57,12 @@ def checked(problem: Problem, objective: Objective, proposal: Proposal) -> tuple
     return repaired(proposal.least_margin, check) if math.isfinite(proposal.value) else None
 
 
-def certify(program: Program, problem: Problem, objective: Objective) -> Certified:
-    """Return the best checked bound on the objective, for a problem that is known to be feasible."""
+def certify(program: Program, problem: Problem, objective: Objective, *, exact: bool = True) -> Certified:
+    """Return the best checked bound on the objective.
+
+    If the problem is feasible only as far as the solver can see, and not known to be `exact`ly so, a bound below the
+    solver's primal value may owe that to a hidden contradiction. Then any other is preferred, or else the highest.
+    """
     proposals: list[Proposal] = []
     found: list[tuple[arb, Multipliers]] = []
     best = None
@@ -71,12 +75,17 @@ def certify(program: Program, problem: Problem, objective: Objective) -> Certifi
             Certified(bound, multipliers, _gap(float(bound), primal.value, objective, program.rows.largest))
             for bound, multipliers in found
         ]
-        best = min(candidates, key=lambda candidate: float(candidate.bound), default=None)
+        credible = [candidate for candidate in candidates if exact or candidate.gap > -_TIGHT]
+        best = min(credible, key=_value, default=max(candidates, key=_value, default=None))
         if best and abs(best.gap) < _TIGHT and primal.infeasibility < _FEASIBLE:
             break
     if best is None:
         raise NotCertifiedError("no bound could be certified: the checker accepted none of the solver's proposals.")
     return best
+
+
+def _value(candidate: Certified) -> float:
+    return float(candidate.bound)
 
 
 def _gap(bound: float, primal: float, objective: Objective, largest: float) -> float:

@@ -41,7 +41,7 @@ class Forecast(NamedTuple):
 class Design(NamedTuple):
     """The solver's unchecked answer."""
 
-    count: float  # the event's bound at the predicted counts, roughly
+    bound: float  # on the event's count, at the predicted counts, roughly
     infeasibility: float
     least_margin: float
     proof: Callable[[float, float], CountProof]  # given a repair, and a factor up to 1 on e^a − 1, x and Λ together

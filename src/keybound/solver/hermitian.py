@@ -12,6 +12,11 @@ Array: TypeAlias = NDArray[Any]
 _ROOT_2 = 2**0.5
 
 
+def doubles(balls: Any, is_complex: bool) -> Array:
+    """Return the midpoints of nested lists of balls."""
+    return np.array(balls, dtype=object).astype(complex if is_complex else float)
+
+
 class Hermitian:
     """Matrices of one size. Parameter p of X is scale[p] · Re(phase[p] · X[row[p], column[p]]).
 
@@ -68,7 +73,7 @@ class Hermitian:
     def from_dual(self, dual: Array) -> Array:
         """Return the matrices that the duals of these cones stand for; `dual` has one line for each."""
         if self.size <= 2:
-            return (dual @ self._dual_map).reshape(-1, self.size, self.size)  # type: ignore[no-any-return]
+            return (dual @ self._dual_map).reshape(-1, self.size, self.size)
         return self._matrices(dual)
 
     def _matrices(self, dual: Array) -> Array:

@@ -16,7 +16,7 @@ from flint import acb
 
 from keybound.problem import Multipliers, Objective, Problem, coupled_groups, layout_of
 from keybound.solver.conic import Conic
-from keybound.solver.hermitian import Array, Hermitian, hermitian
+from keybound.solver.hermitian import Array, Hermitian, doubles, hermitian
 from keybound.solver.spans import Spans
 
 _ROOT_2 = 2**0.5
@@ -139,7 +139,6 @@ class Measurement:
     def coefficients_of(self, objective: Objective) -> Array:
         """Return the objective's coefficient for every variable that the program has so far."""
         total = np.zeros(self._conic.variable_count)
-        number = complex if self._is_complex else float
         for outcome, amplitudes, weight in objective:
             first = next(iter(amplitudes))
             if len(amplitudes) == 1:
@@ -148,8 +147,8 @@ class Measurement:
             else:
                 group = next(group for group in self._groups if first in group.members)
                 vector = (
-                    np.array([number(amplitudes.get(member, 0)) for member in group.members]) @ group.states[outcome]
-                )  # type: ignore[arg-type]
+                    doubles([amplitudes.get(j, 0) for j in group.members], self._is_complex) @ group.states[outcome]
+                )
                 total[group.variables[outcome]] += float(weight) * group.space.functional(vector, vector)
         return total
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from keybound.problem import Layout
 from keybound.solver.conic import Conic
-from keybound.solver.hermitian import Array, Hermitian, hermitian
+from keybound.solver.hermitian import Array, Hermitian, doubles, hermitian
 
 
 class _Batch(NamedTuple):
@@ -45,8 +45,8 @@ class Spans:
         self._home = {sector: (batch, place) for batch in self._batches for place, sector in enumerate(batch.sectors)}
 
     def _add(self, sectors: list[int]) -> _Batch:
-        conic, number = self._conic, complex if self._is_complex else float
-        kets = np.array([[list(map(number, ket)) for ket in self._layout.sectors[index].kets] for index in sectors])
+        conic = self._conic
+        kets = doubles([self._layout.sectors[index].kets for index in sectors], self._is_complex)
         count, dimension = kets.shape[1:]
         ket_numbers = self._first[sectors][:, None] + np.arange(count)
         basis, coordinates = None, kets

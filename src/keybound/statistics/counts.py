@@ -1,6 +1,6 @@
 """The count table: statistics as plain data, whether a file or a channel model gave them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from keybound import limits
@@ -43,6 +43,7 @@ class CountRow:
 class CountTable:
     origin: str  # the file's name, for messages
     rows: tuple[CountRow, ...]
+    from_ratios: bool = field(default=False, compare=False)  # whether counts come from a printed gain or QBER
 
     def place(self, row: CountRow) -> str:
         return f"{self.origin}, {line_numbers(row)}" if row.lines else f"{self.origin}, setting {row.label}"
@@ -139,6 +140,10 @@ def _check_setting(row: CountRow, names: Vocabulary, place: str) -> None:
             raise InputError(
                 f'{place}, column "{column}": no state is named {quoted(state)}. {suggestion(state, known)}'
             )
+    if names.twin_field and row.states.count(TEST) == 1:
+        raise InputError(
+            f"{place}: twin-field cannot use rounds that pair a key state with a test pulse. Delete the row."
+        )
     for sender, (intensity, column) in enumerate(zip(row.intensities, names.intensity_columns, strict=True)):
         known = names.intensities[sender]
         if names.twin_field and (row.states[sender] != TEST if row.states else row.basis == "Z"):

@@ -26,7 +26,7 @@ class Event(NamedTuple):
     name: str
     settings: int
     cells: tuple[Cell, ...]
-    count: float
+    observed: float  # a count, or an exact probability
 
 
 class RowEvents(NamedTuple):

@@ -56,12 +56,9 @@ def observe(readout: Readout, table: CountTable, failure_probability: float, wid
     else:
         repeats = {z.total.row for z, _ in twins if exact and z.total.row.states}
         chosen += [events.total for events in other if events.total.row not in repeats]
-    test_gains = [interval(x.total) for z, x in twins if unequal and z.is_key]
-    statistics = KeyStatistics(
-        gains=[interval(events.total) for events in key],
-        errors=[interval(events.errors) for events in key if events.errors],
-        test_gains=test_gains,
-    )
+    gains = [interval(events.total) for events in key]
+    errors = [interval(events.errors) for events in key if events.errors]
+    statistics = KeyStatistics(gains, errors, _test_gains(gains, twins, interval) if unequal else ())
     return Observations([Observation(event, interval(event)) for event in chosen], statistics, tuple(warnings))
 
 
@@ -71,12 +68,12 @@ def _interval(event: Event, failure_probability: float, width: float) -> Interva
         return Interval(0.0, 0.0)
     if row.sent is None:
         # A difference of two rounded numbers carries the error of the larger one.
-        slack = EXACT_WIDTH * (row.values[0] if event.name == "correct detections" else event.count)
-        return Interval(max(0.0, event.count - slack), event.count + slack)
-    low, high = clopper_pearson(event.count, row.sent, failure_probability)
+        slack = EXACT_WIDTH * (row.values[0] if event.name == "correct detections" else event.observed)
+        return Interval(max(0.0, event.observed - slack), event.observed + slack)
+    low, high = clopper_pearson(event.observed, row.sent, failure_probability)
     if width == 1:
         return Interval(low, high)
-    seen = event.count / row.sent
+    seen = event.observed / row.sent
     return Interval(seen - width * (seen - low), seen + width * (high - seen))
 
 
@@ -95,9 +92,21 @@ def _twins(
     return [(events, partners[light(events)]) for events in z_rows if light(events) in partners]
 
 
+def _test_gains(
+    gains: Sequence[Interval], twins: Sequence[tuple[RowEvents, RowEvents]], interval: Callable[[Event], Interval]
+) -> list[Interval]:
+    """Return the key settings' gains in X: as measured, or else scaled like the brightest setting that was."""
+    if measured := [interval(x.total) for z, x in twins if z.is_key]:
+        return measured
+    in_z, in_x = max((interval(z.total), interval(x.total)) for z, x in twins)
+    if not in_z.low:
+        return [Interval(0.0, 1.0)]
+    return [Interval(gain.low * in_x.low / in_z.high, gain.high * in_x.high / in_z.low) for gain in gains]
+
+
 def _differ(z: Event, x: Event, interval: Callable[[Event], Interval]) -> bool:
     if z.row.sent is None:
-        return abs(z.count - x.count) > EXACT_BASIS_TOLERANCE * max(z.count, x.count)
+        return abs(z.observed - x.observed) > EXACT_BASIS_TOLERANCE * max(z.observed, x.observed)
     first, second = interval(z), interval(x)
     return first.high < second.low or second.high < first.low
 
@@ -107,7 +116,7 @@ def _basis_warning(table: CountTable, unequal: Sequence[tuple[RowEvents, RowEven
     more = f", and {len(unequal) - 1} more setting(s) differ too" * (len(unequal) > 1)
     return ResultWarning(
         BASIS_DEPENDENT,
-        f"Bob's detection probability depends on his basis: it is {z.count / (z.row.sent or 1):.4g} in Z "
-        f"({table.place(z.row)}) and {x.count / (x.row.sent or 1):.4g} in X ({table.place(x.row)}){more}. "
+        f"Bob's detection probability depends on his basis: it is {z.observed / (z.row.sent or 1):.4g} in Z "
+        f"({table.place(z.row)}) and {x.observed / (x.row.sent or 1):.4g} in X ({table.place(x.row)}){more}. "
         "The proof assumes that it does not, so this result is conditional. The bounds use the X rows alone.",
     )

@@ -52,7 +52,7 @@ class Schedule:
             self._check_plausible(table, [events.total for events in rows])
 
         def count(event: Event, basis: Basis) -> arb:
-            return self.share(event, basis) * self.finite.rounds * event.count if expected else arb(event.count)
+            return self.share(event, basis) * self.finite.rounds * event.observed if expected else arb(event.observed)
 
         key = key_rows(self.readout, table, rows)
         return Tally(
@@ -64,6 +64,11 @@ class Schedule:
 
     def _check_plausible(self, table: CountTable, totals: Sequence[Event]) -> None:
         rounds = self.finite.rounds
+        if table.from_ratios:
+            raise InputError(
+                f"{table.origin}: a finite key needs the counts themselves, since a rounded gain or QBER could add to "
+                'it. Give the columns "detections" and "errors".'
+            )
         for event in totals:
             row, sent = event.row, event.row.sent or 0
             if row.basis is None:

@@ -5,14 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from keybound.balls import precise
+from keybound.errors import InputError
 from keybound.statistics.channel import predict
-from keybound.statistics.counts import CountRow, CountTable
+from keybound.statistics.counts import Basis, CountRow, CountTable
 from keybound.statistics.events import Readout
 from keybound.statistics.schedule import Schedule
 from keybound.study.model import Study
 from keybound.study.senders import with_defaults
 
 MOST_PULSES = 10**18  # NumPy samples with 64-bit integers
+_TAGS: tuple[Basis, ...] = ("Z", "X")
 
 
 @precise
@@ -29,7 +31,7 @@ def simulate(study: Study, pulses: int | None = None, seed: int | None = None) -
     rows, sent = list(table.rows), [pulses] * len(table.rows)
     if study.finite:
         schedule = Schedule(study.finite, Readout(study))
-        rows = [replace(row, basis=basis) for row in rows for basis in ([row.basis] if row.basis else ["Z", "X"])]
+        rows = [replace(row, basis=basis) for row in rows for basis in _TAGS if row.basis in (None, basis)]
         shares = [
             float(
                 schedule.kept(row.basis or "Z") * schedule.setting(tuple(zip(row.states, row.intensities, strict=True)))
@@ -37,6 +39,8 @@ def simulate(study: Study, pulses: int | None = None, seed: int | None = None) -
             for row in rows
         ]
         sent = generator.multinomial(pulses, [*shares, 0]).tolist()  # the last entry takes the rest: the discarded
+        if not any(sent[:-1]):
+            raise InputError("--pulses: no round was kept, so there is nothing to write. Give more rounds.")
 
     def sample(row: CountRow, count: int) -> CountRow:
         first, second, _ = generator.multinomial(count, [row.values[0], row.values[1] or 0, 0]).tolist()

@@ -49,7 +49,7 @@ def _ends(value: Any) -> tuple[float, ...]:
 
 def _flattened(entries: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """Undo TOML's reading of an unquoted dotted key as nested tables."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in entries.items():
         if isinstance(value, Mapping) and value and not any(word in value for word in _RANGE_KEYS):
             flat |= _flattened(value, f"{prefix}{key}.")

@@ -43,6 +43,8 @@ def check_rules(study: Study) -> None:
                 _fail(f"source.{who}", f"{study.protocol} has one sender. Put these keys under [source].")
     settings = 1
     for who, sender in zip(("alice", "bob"), senders(study), strict=False):
+        if sender.intensity is None and {"source.intensity", f"source.{who}.intensity"} & set(study.optimize or ()):
+            sender = sender.model_copy(update={"intensity": 1.0})  # the search will supply it
         _check_sender(study.protocol, sender, partial(_place, study, who))
         states, intensities = len(state_names(study.protocol, sender)), len(sender.intensities or ())
         settings *= states + intensities if study.protocol == "twin-field" else states * (intensities or 1)

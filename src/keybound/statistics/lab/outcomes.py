@@ -17,6 +17,7 @@ class Outcomes(NamedTuple):
     sent: int | None
     first: Decimal
     second: Decimal | None
+    from_ratio: bool = False
 
 
 def read_outcomes(
@@ -53,7 +54,9 @@ class _Row:
             raise self._blank(name)
         counted, gain = self._get("detections"), self._get("gain")
         slack = self._slack(counted) if counted is not None else _last_digit(gain or _ZERO) * self._pulses
-        return Outcomes(self._sent, detections, self._either("errors", "qber", detections, slack))
+        errors = self._either("errors", "qber", detections, slack)
+        from_ratio = counted is None or (errors is not None and self._get("errors") is None)
+        return Outcomes(self._sent, detections, errors, from_ratio and self._sent is not None)
 
     def _either(self, count_name: str, ratio_name: str, base: Decimal, base_slack: Decimal) -> Decimal | None:
         """Return the count, or else ratio × base."""

@@ -45,7 +45,8 @@ def read_counts(data: Data, names: Vocabulary) -> CountTable:
         columns = {name: column for name, column in body.columns.items() if name not in labels}
         numbers = read_quantities(columns, data.decimal_mark)
         outcomes = list(read_outcomes(numbers, None if layout.summed else names.outcome_columns, len(settings)))
-        table = CountTable(grid.origin, _rows(grid.origin, body, settings, outcomes, names))
+        rows = _rows(grid.origin, body, settings, outcomes, names)
+        table = CountTable(grid.origin, rows, any(outcome.from_ratio for outcome in outcomes))
     check_table(table, names)
     return table
 
