@@ -244,3 +244,8 @@ def test_only_a_slow_search_reports_progress(monkeypatch, caplog, tick):
     with caplog.at_level(logging.INFO, "keybound"):
         best(BB84, {"source.delta": [-0.2, 0.3]})
     assert any("Optimising" in line for line in caplog.messages) == bool(tick)
+
+
+def test_a_required_key_may_stand_under_optimize_alone():
+    study = kb.Study(protocol="coherent-mdi", source={"epsilon": 1e-7}, optimize={"source.intensity": [1e-3, 0.1]})
+    assert kb.key_rate(study).key_rate == pytest.approx(5.800e-4, rel=1e-3)

@@ -118,6 +118,8 @@ def test_written_tables_read_back_bit_for_bit(lab, study, summed, exact, data):
     for _ in range(3):
         basis = data.draw(st.sampled_from("ZX")) if tagged else None
         states = () if summed else tuple(data.draw(st.sampled_from(known)) for known in names.states)
+        if states.count("test") == 1:  # twin-field pairs a test pulse only with another
+            states = ("test", "test")
         is_key = [basis == "Z"] * 2 if summed else [state != "test" for state in states]
         intensities = tuple(
             None if not known or (names.twin_field and key) else data.draw(st.sampled_from(known))

@@ -1,0 +1,166 @@
+import json
+
+import pytest
+
+import keybound as kb
+from tests.support import example, simulated_counts, with_counts
+
+
+def design(rounds, key_basis, discard):
+    shares = {"finite.alice_key_basis": key_basis, "finite.bob_key_basis": key_basis}
+    return {"finite.rounds": rounds, "finite.discard": discard} | shares
+
+
+# Key bits from a separate, uncertified solution of the dense program in 256 bits.
+@pytest.mark.parametrize(
+    ("name", "values", "key_bits"),
+    [
+        ("finite-bb84", design(1e8, 0.8, 0.1), 3.994e6),
+        ("finite-bb84", {}, 5.650e8),
+        ("finite-bb84", {"finite.rounds": 1e14}, 5.698e12),
+        ("finite-bb84", design(1e10, 0.8, 0.1) | {"channel.distance_km": 150}, 3.610e6),
+        ("finite-bb84", {"protocol": "three-state"}, 5.003e8),
+        ("finite-decoy-bb84", {}, 5.943e7),
+        ("finite-decoy-bb84", {"finite.rounds": 1e12}, 6.410e9),
+    ],
+)
+def test_outside_values(name, values, key_bits):
+    result = kb.key_rate(example(name, values))
+    assert result.finite.key_bits == pytest.approx(key_bits, rel=1e-3)
+    assert result.finite.forecast
+    assert kb.verify(json.loads(json.dumps(result.certificate))).finite == result.finite
+
+
+SHARES = {"finite.intensity_probabilities": {"signal": 0.7, "decoy": 0.2, "vacuum": 0.1}}
+UNEQUAL = {"signal": {"H": 0.5, "V": 0.4, "D": 0.45}, "decoy": 0.1, "vacuum": 0}
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("bb84", {}),
+        ("bb84", {"source.epsilon": 0}),
+        ("three-state", {}),
+        ("own-states", {"source.omega": 0.02}),
+        ("own-states", {"source.omega": 0, "source.intensities": UNEQUAL, "source.photon_cutoff": 3} | SHARES),
+        ("finite-decoy-bb84", {"source.photon_cutoff": 4}),
+        ("finite-decoy-bb84", {"source.photon_cutoff": 4, "protocol": "three-state"}),
+        ("coherent-mdi", {}),
+    ],
+)
+def test_key_per_sifted_bit_rises_to_the_asymptotic_value(name, values):
+    shares = []
+    for rounds in (1e10, 1e12, 1e15, 1e19):
+        result = kb.key_rate(example(name, {"finite.rounds": rounds} | values))
+        shares.append(result.finite.key_bits / result.finite.sifted_bits / (result.key_rate / result.key_yield))
+    assert shares == sorted(shares)
+    assert 0.999 < shares[-1] <= 1
+
+
+@pytest.mark.parametrize(
+    ("name", "values"), [("finite-bb84", {}), ("finite-decoy-bb84", {}), ("coherent-mdi", design(1e12, 0.8, 0.1))]
+)
+def test_the_judged_counts_do_not_reach_the_design(name, values):
+    study = example(name, values)
+    forecast = kb.key_rate(study)
+    runs = [kb.key_rate(with_counts(study, simulated_counts(study, study.finite.rounds, seed))) for seed in (1, 2)]
+    assert runs[0].finite.key_bits != runs[1].finite.key_bits
+    for result in runs:
+        assert result.certificate["multipliers"]["finite"] == forecast.certificate["multipliers"]["finite"]
+        assert result.finite.key_bits == pytest.approx(forecast.finite.key_bits, rel=0.02)
+
+
+def test_omega_and_the_cutoff_come_from_the_prediction():
+    study = example(
+        "own-states", {"source.intensities": UNEQUAL, "finite.rounds": 1e11, "channel.distance_km": 0} | SHARES
+    )
+    other = study.with_values(
+        {"channel.distance_km": 150, "channel.bob_bases": {"Z": [1, 0], "X": [0.707, "0.6+0.374j"]}}
+    )
+    judged = kb.key_rate(with_counts(study, simulated_counts(other, 10**11)))
+    assert judged.study.source == kb.key_rate(study).study.source
+
+
+def test_a_cap_on_the_leak_replaces_the_forecast():
+    study = example("finite-bb84")
+    study = with_counts(study, simulated_counts(study, 10**10))
+    loose, capped = (kb.key_rate(study.with_values({"finite.leaked_bits": cap})).finite for cap in (None, 1e7))
+    assert (loose.forecast, capped.forecast) == (True, False)
+    assert loose.key_bits - capped.key_bits == pytest.approx(1e7 - loose.leaked_bits, abs=1)
+
+
+@pytest.mark.parametrize(("earlier_rounds", "loss"), [(10**8, 0.1), (10**10, 0.005)])
+def test_an_earlier_run_serves_as_the_prediction(tmp_path, earlier_rounds, loss):
+    study = example("finite-bb84", {"channel.misalignment": 0.02})
+    (tmp_path / "earlier.csv").write_text(simulated_counts(study, earlier_rounds, 1))
+    judged = with_counts(study, simulated_counts(study, 10**10, 2))
+    best = kb.key_rate(judged).finite.key_bits
+    wrong = judged.with_values({"channel.misalignment": 0, "channel.distance_km": 150})
+    informed = kb.key_rate(wrong.with_values({"finite.prediction": tmp_path / "earlier.csv"})).finite.key_bits
+    assert kb.key_rate(wrong).finite.key_bits < informed == pytest.approx(best, rel=loss)
+
+
+def test_a_copy_of_the_judged_counts_is_no_prediction(tmp_path):
+    study = example("finite-bb84")
+    counts = simulated_counts(study, 10**10)
+    (tmp_path / "copy.csv").write_text("\n".join(line for line in counts.splitlines() if not line.startswith("+,Z")))
+    with pytest.raises(kb.InputError, match=r"finite\.prediction: copy\.csv holds the very counts"):
+        kb.key_rate(with_counts(study, counts).with_values({"finite.prediction": tmp_path / "copy.csv"}))
+
+
+@pytest.mark.parametrize("change", [{"finite.rounds": 1e9}, {"finite.discard": 0.03}, {"finite.bob_key_basis": 0.8}])
+def test_counts_that_do_not_fit_the_design_are_refused(change):
+    study = example("finite-bb84")
+    with pytest.raises(kb.InputError, match=r'row \d+, column "sent": .* implausible'):
+        kb.key_rate(with_counts(study, simulated_counts(study, 10**10)).with_values(change))
+
+
+def test_a_relay_run_needs_its_tags():
+    study = example("coherent-mdi")
+    with pytest.raises(kb.InputError, match='needs the column "basis"'):
+        kb.key_rate(with_counts(study, simulated_counts(study, 10**10)).with_values({"finite.rounds": 1e11}))
+
+
+SUMMED_RUN = "basis,sent,detections,errors\nZ,7938000000,579474000,11589480\nX,98000000,{},{}"
+
+
+def test_summed_counts_give_a_finite_key():
+    counts = SUMMED_RUN.format(7154000, 143080)
+    study = example("finite-bb84", {"source": {}, "channel.misalignment": 0.02})
+    summed, full = kb.key_rate(with_counts(study, counts)).finite, kb.key_rate(study).finite
+    assert 0.02 < full.phase_error_rate <= summed.phase_error_rate * 1.001 < 0.025
+
+
+@pytest.mark.parametrize("rounds", [1, 1000, 1e5])
+def test_a_short_run_gives_no_key(rounds):
+    for name in ("finite-bb84", "finite-decoy-bb84"):
+        assert kb.key_rate(example(name, {"finite.rounds": rounds, "channel.distance_km": 100})).finite.key_bits == 0
+
+
+def test_loss_in_the_test_basis_gives_no_finite_key():
+    result = kb.key_rate(with_counts(example("finite-bb84", {"source": {}}), SUMMED_RUN.format(3577000, 429240)))
+    assert result.finite.key_bits == 0
+    assert [warning.code for warning in kb.verify(result.certificate).warnings] == [
+        "basis-dependent-detection",
+        "no-finite-key",
+    ]
+
+
+def test_an_impossibly_small_leak_is_pointed_out():
+    study = example("finite-bb84", {"source": {}, "channel.misalignment": 0.02})
+    study = with_counts(study, SUMMED_RUN.format(7154000, 143080))
+    for cap, codes in ((8.1e7, ["leak-too-small"]), (8.2e7, [])):  # 579474000 h(0.02) = 8.196e7
+        assert [
+            warning.code for warning in kb.key_rate(study.with_values({"finite.leaked_bits": cap})).warnings
+        ] == codes
+
+
+def test_rounded_ratios_give_no_finite_key():
+    counts = "basis,sent,gain,qber\nZ,7938000000,0.073,2%\nX,98000000,0.073,2%"
+    with pytest.raises(kb.InputError, match="needs the counts themselves"):
+        kb.key_rate(with_counts(example("finite-bb84", {"source": {}}), counts))
+
+
+def test_a_prediction_far_from_the_counts_is_pointed_out():
+    result = kb.key_rate(with_counts(example("finite-bb84", {"source": {}}), SUMMED_RUN.format(7154000, 143080)))
+    assert [warning.code for warning in result.warnings] == ["poor-prediction"]

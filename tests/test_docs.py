@@ -1,0 +1,56 @@
+"""The examples in the README and the manual run as written, and print what they show."""
+
+import re
+import shlex
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import keybound as kb
+from tests.support import ROOT, run
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"(?:<!-- file: (\S+) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
+
+
+def run_session(text):
+    for entry in re.split(r"^\$ ", text, flags=re.MULTILINE)[1:]:
+        command, *shown = entry.splitlines()
+        program, *arguments = shlex.split(command, comments=True)
+        assert program == "keybound", "other commands belong in an sh block"
+        target = arguments[-1] if ">" in arguments else None
+        code, out, _ = run(*arguments[: -2 if target else None], merged=not target)
+        assert code == int((re.findall(r"# exit (\d)", command) or [0])[0]), f"{command}\n{out}"
+        if target:
+            Path(target).write_text(out)
+        for line in shown:
+            assert line.strip() in ("", "...") or line in out.splitlines(), f"{command}\n{out}"
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name)
+def test_examples(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    names = {"__name__": "__main__"}
+    for file, language, text in BLOCK.findall(page.read_text()):
+        if file:
+            Path(file).write_text(text)
+        elif language == "console":
+            run_session(text)
+        elif language == "python":
+            exec(text, names)
+            assert set(re.findall(r"^print\(.*  # (.*)", text, re.MULTILINE)) <= set(
+                capsys.readouterr().out.splitlines()
+            )
+        elif language == "toml" and "protocol" in (tables := tomllib.loads(text)):
+            assert kb.key_rate(kb.Study(**tables)).key_rate > 0
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
