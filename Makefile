@@ -1,0 +1,46 @@
+# Each target sets up what it needs in .venv. PYTHON must be 3.11 or newer.
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+export OPENBLAS_NUM_THREADS := 1
+export OMP_NUM_THREADS := 1
+
+.PHONY: demo test lint figures bench stress
+
+demo: .venv/base.stamp
+	@mkdir -p build/demo
+	$(BIN)/keybound example bb84 > build/demo/bb84.toml
+	$(BIN)/keybound rate build/demo/bb84.toml --certificate build/demo/bb84.json
+	$(BIN)/keybound verify build/demo/bb84.json > build/demo/verdict.txt
+	@head -n 1 build/demo/verdict.txt
+	@echo
+	$(BIN)/keybound example wei-36db > build/demo/wei-36db.toml
+	$(BIN)/keybound rate build/demo/wei-36db.toml --certificate build/demo/wei-36db.json
+
+test: .venv/dev.stamp
+	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4
+
+lint: .venv/dev.stamp
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+figures: .venv/base.stamp
+	$(BIN)/python docs/figures/draw.py
+
+bench: .venv/bench.stamp
+	$(BIN)/python -m benchmarks.compare
+	@echo
+	$(BIN)/python -m benchmarks.scaling
+
+stress: .venv/base.stamp
+	$(BIN)/python -m benchmarks.stress
+
+.venv/base.stamp: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(INSTALL) .
+	@touch $@
+
+.venv/dev.stamp .venv/bench.stamp: .venv/%.stamp: .venv/base.stamp
+	$(INSTALL) ".[$*]"
+	@touch $@
