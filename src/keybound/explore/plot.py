@@ -38,6 +38,14 @@ _SETTINGS: Any = {
 }
 
 
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """Show in a notebook, which does so for a plain figure only once pyplot has been used."""
+        picture = io.BytesIO()
+        self.savefig(picture, format="png")
+        return picture.getvalue()
+
+
 def plot(
     table: str | os.PathLike[str] | Iterable[Mapping[str, Any]],
     output: str | os.PathLike[str] | None = None,
@@ -92,7 +100,7 @@ def _records(table: Any) -> list[Mapping[str, Any]]:
 def _draw(content: Chart, title: str | None, analytic: bool) -> Figure:
     on_bar = len(content.curves) > len(_COLOURS) and len(content.keys) == 1
     columns = 1 if on_bar else math.ceil((len(content.curves) + 4) / _LEGEND_ROWS)
-    figure = Figure(figsize=(5.6 + 1.6 * columns * max(1, len(content.keys)) ** 0.6, 4.2), layout="constrained")
+    figure = _Figure(figsize=(5.6 + 1.6 * columns * max(1, len(content.keys)) ** 0.6, 4.2), layout="constrained")
     axes = figure.add_subplot()
     _frame(axes, content, title)
     bar = _colour_bar(figure, axes, content) if on_bar else None
@@ -112,6 +120,8 @@ def _draw(content: Chart, title: str | None, analytic: bool) -> Figure:
         message = "No key at any point" if content.failed < len(everything) else "Every point failed"
         message = message if content.y in ("key_rate", "finite.key_bits") else "No value above zero"
         axes.text(0.5, 0.5, message, transform=axes.transAxes, ha="center", color=_GREY)
+        if len(axes.lines) == len(content.curves):  # no dashed line gives the scale a meaning either
+            axes.tick_params(axis="y", which="both", left=False, labelleft=False)
     entries += _explanations(content, everything, analytic)
     if entries:
         legend = figure.legend(*zip(*entries, strict=True), loc="outside right center", ncols=columns, frameon=False)

@@ -50,7 +50,7 @@ def test_a_log_gets_few_lines_with_the_time_left(monkeypatch, capsys):
 
 
 def test_the_commands_import_nothing_heavy(start):
-    code = "import sys, keybound.cli; print({'numpy', 'pydantic', 'matplotlib', 'distributed'} & set(sys.modules))"
+    code = "import sys, keybound.cli; print({'numpy', 'pydantic', 'matplotlib', 'rich'} & set(sys.modules))"
     assert start("-c", code, stdout=subprocess.PIPE).communicate()[0] == "set()\n"
 
 

@@ -84,6 +84,10 @@ def test_formats_with_text_that_stays_text(kind, start, tmp_path):
     assert (tmp_path / f"a.{kind}").read_bytes().startswith(start)
 
 
+def test_a_notebook_can_show_the_figure():
+    assert kb.plot(rows([0.1, 0.01]))._repr_png_().startswith(b"\x89PNG")
+
+
 def test_a_dataframe_plots_as_its_file():
     from_file, from_frame = (kb.plot(table).axes[0].lines for table in (STORED, pd.read_csv(STORED)))
     for one, other in zip(from_file, from_frame, strict=True):
