@@ -1,15 +1,18 @@
 """The paper's program as a reader would write it, for CVXPY with Clarabel and for SDPA in 256 bits.
 
-Both start from doubles: each component's reference state and ε, the rows and the objective. Neither is charged for
+All start from doubles: each component's reference state and ε, the rows and the objective. None is charged for
 computing those. Vectors stand for the M_γ φ and M_γ ⊥ of the paper, and the variables are their Gram matrices, one
 block for each outcome and the failure.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from keybound.problem import Objective, Problem, layout_of
+
+# SDPA's tolerances are absolute for values below 1. These give ten digits of a phase-error probability of 1e-8.
+_SDPA = {"mpfPrecision": 256, "numThreads": 1, "epsilonStar": 1e-18, "epsilonDash": 1e-18}
 
 
 class Plain(NamedTuple):
@@ -77,10 +80,19 @@ def _space(program: Plain, sectors: list[int], orthonormal: bool) -> _Space:
 
 
 def cvxpy_clarabel(program: Plain) -> list[float]:
-    """Return the maximum of each objective, with CVXPY's and Clarabel's defaults."""
+    """Return the maximum of each objective of the paper's program, with Clarabel's default tolerances."""
+    return _cvxpy(program, False, solver="CLARABEL", max_threads=1)
+
+
+def cvxpy_sdpa(program: Plain) -> list[float]:
+    """Return the same on an orthonormal reference basis, in 256 bits."""
+    return _cvxpy(program, True, solver="SDPA", **_SDPA)
+
+
+def _cvxpy(program: Plain, orthonormal: bool, **options: Any) -> list[float]:
     import cvxpy as cp
 
-    space = _space(program, list(range(len(program.kets))), orthonormal=False)
+    space = _space(program, list(range(len(program.kets))), orthonormal)
     blocks = [cp.Variable((space.size, space.size), PSD=True) for _ in range(3)]
 
     def stacked(matrices: list[np.ndarray], block: cp.Expression) -> cp.Expression:
@@ -92,11 +104,11 @@ def cvxpy_clarabel(program: Plain) -> list[float]:
             sums = sum(stacked([_operator(space, terms, k) for terms, _, _ in rows], blocks[k]) for k in (0, 1))
             constraints.append(compare(sums, [value for _, _, value in rows]))
     goals = [sum(stacked([_goal(space, goal, k)], blocks[k]) for k in (0, 1)) for goal in program.objectives]
-    return [cp.Problem(cp.Maximize(goal), constraints).solve(solver=cp.CLARABEL, max_threads=1) for goal in goals]
+    return [cp.Problem(cp.Maximize(goal), constraints).solve(**options) for goal in goals]
 
 
-def sdpa_256_bits(program: Plain) -> list[float]:
-    """Return the maximum of each objective. SDPA is called directly, and each photon number gets its own blocks."""
+def sdpa_by_hand(program: Plain) -> list[float]:
+    """Return the same with no modelling layer, and with blocks of its own for each photon number."""
     import sdpap
     from scipy import sparse
 
@@ -121,11 +133,10 @@ def sdpa_256_bits(program: Plain) -> list[float]:
         lines += [line({3 * n + k: np.outer(a, b) for k in range(3)}) for a, b, _ in space.known]
         values += [value for _, _, value in space.known]
     cones = sdpap.SymCone(l=len(slacks), s=tuple(sizes)), sdpap.SymCone(f=len(values))
-    options = {"print": "no", "mpfPrecision": 256, "numThreads": 1, "epsilonStar": 1e-18, "epsilonDash": 1e-18}
     maxima = []
     for goal in program.objectives:
         cost = -line({3 * n + k: _goal(space, goal, k) for n, space in enumerate(spaces) for k in (0, 1)})
-        found = sdpap.solve(sparse.csc_matrix(np.array(lines)), np.array(values), cost, *cones, dict(options))
+        found = sdpap.solve(sparse.csc_matrix(np.array(lines)), np.array(values), cost, *cones, _SDPA | {"print": "no"})
         maxima.append(-found[2]["dualObj"])
     return maxima
 

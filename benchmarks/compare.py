@@ -1,4 +1,4 @@
-"""keybound beside the two baselines: time, peak memory and signed error, on one core and in one run.
+"""keybound beside the baselines: time, peak memory and signed error, on one core and in one run.
 
 Each method runs in a process of its own. They take turns, so that a change in the machine's speed meets all alike.
 """
@@ -24,14 +24,20 @@ PROBLEMS = {
     "decoy BB84, Trojan 1e-7, cutoff 4": ("bb84", DECOYS | {"trojan_intensity": 1e-7}, 100),
     "three-state, δ 0.063, ε 0": ("three-state", {"delta": 0.063}, 200),
 }
-METHODS = ("keybound", "CVXPY, Clarabel", "SDPA, 256 bits")
-TURNS = 3
+BASELINES = {
+    "CVXPY, Clarabel": baselines.cvxpy_clarabel,
+    "CVXPY, SDPA": baselines.cvxpy_sdpa,
+    "SDPA by hand": baselines.sdpa_by_hand,
+}
+METHODS = ("keybound", *BASELINES)  # errors are taken against the last
+TURNS = 5
 TURN_SECONDS = 1.0  # a method repeats for at least this long in each turn
-TIME_LIMIT = 60.0  # for one turn
+TIME_LIMIT = 120.0  # for one turn
+ENOUGH_SECONDS = 20.0  # a method that has run this long takes no more turns
 
 
 def _phase_error_rate(method: str, tables: dict[str, Any]) -> Callable[[], float]:
-    """Return the call to time. keybound's starts from the study's tables, and ends with its certificate."""
+    """Return the call to time. keybound's starts from the study, and ends with its certificate."""
     if method == "keybound":
         study = kb.Study(**tables)
         return lambda: kb.key_rate(study).phase_error_rate
@@ -39,10 +45,9 @@ def _phase_error_rate(method: str, tables: dict[str, Any]) -> Callable[[], float
     analysis = Analysis(study, table)
     program = baselines.plain(analysis.model.problem, analysis.objectives)
     key_yield = statistics.fmean(sum(gain) / 2 for gain in analysis.model.statistics.gains)
-    solve = baselines.cvxpy_clarabel if method.startswith("CVXPY") else baselines.sdpa_256_bits
 
     def call() -> float:
-        phase_errors, *lost_photons = solve(program)
+        phase_errors, *lost_photons = BASELINES[method](program)
         return float(phase_errors / (-lost_photons[0] if lost_photons else key_yield))
 
     return call
@@ -70,7 +75,9 @@ def measure(tables: dict[str, Any]) -> dict[str, Any]:
     context, workers = multiprocessing.get_context("spawn"), {}
     found: dict[str, Any] = dict.fromkeys(METHODS, ([], 0.0, 0.0))
     for _ in range(TURNS):
-        for method in (method for method in METHODS if not isinstance(found[method], str)):
+        for method in METHODS:
+            if isinstance(found[method], str) or sum(found[method][0]) > ENOUGH_SECONDS:
+                continue
             if method not in workers:
                 pipe, other_end = context.Pipe()
                 workers[method] = pipe, context.Process(target=_serve, args=(other_end, method, tables))

@@ -39,7 +39,7 @@ precise = _Precision()
 
 def ball(number: complex | Ball) -> Ball:
     """Return the number as a ball, exactly, and real where it can be."""
-    if isinstance(number, arb | acb):
+    if isinstance(number, (arb, acb)):
         return number
     return acb(number.real, number.imag) if number.imag else arb(number.real)
 

@@ -117,7 +117,7 @@ def layout_of(problem: Problem) -> Layout:
 
 def _unit_ket(state: Sequence[complex | Ball]) -> Ket:
     ket = tuple(map(ball, state))
-    return ket if all(isinstance(amplitude, arb | acb) for amplitude in state) else normalised(ket)
+    return ket if all(isinstance(amplitude, (arb, acb)) for amplitude in state) else normalised(ket)
 
 
 def _check_size(layout: Layout) -> None:

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple, TypeAlias
 
 from flint import acb, arb
 
-from keybound.balls import Ball, Ket, ball, conjugate, inner, normalised
+from keybound.balls import Ball, Ket, ball, conjugate, inner, normalised, precise
 from keybound.errors import InputError
 from keybound.study.model import Sender, Study
 from keybound.study.senders import key_states, senders, state_names
@@ -52,8 +52,7 @@ class Emitter:
         if self.amplitudes is not None:
             return coherent_kets({name: self.amplitudes[name] for name in self.names})
         if self.sender.states is None:
-            stretch = 1 + arb(self.sender.delta or 0) / arb.pi()
-            return {name: (stretch * _QUARTER_TURNS[name] / 4).sin_cos_pi()[::-1] for name in self.names}
+            return _preset_kets(self.names, self.sender.delta or 0.0)
         states = self.sender.states
         return {n: normalised(tuple(map(ball, s))) for n, s in states.items() if not isinstance(s, Coherent)}
 
@@ -92,6 +91,14 @@ class Emitter:
 
 SCALAR: Ket = (arb(1),)
 """The only state of a sector with one dimension."""
+
+
+@lru_cache(maxsize=16)
+@precise
+def _preset_kets(names: tuple[str, ...], delta: float) -> dict[str, Ket]:
+    """Return cos(θ/2)|0⟩ + sin(θ/2)|1⟩ at each state's Bloch angle θ, stretched by 1 + δ/π."""
+    stretch = 1 + arb(delta) / arb.pi()
+    return {name: (stretch * _QUARTER_TURNS[name] / 4).sin_cos_pi()[::-1] for name in names}
 
 
 def emitters(study: Study) -> tuple[Emitter, ...]:

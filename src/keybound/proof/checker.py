@@ -71,7 +71,9 @@ def certified_trace(
             factor = arb(multiplier)
             for component, outcome, weight in row.terms:
                 loads[outcome][component] += factor * weight
-    inequality = _Inequality(layout, multipliers, discarded)
+    numbers = chain(multipliers.beta, *(projection.amplitudes.values() for projection in objective))
+    is_complex = any(isinstance(number, (acb, complex)) for number in numbers)
+    inequality = _Inequality(layout, multipliers, discarded, is_complex)
     groups = coupled_groups(objective)
     for outcome, load in enumerate(loads):
         terms = [projection for projection in objective if projection.outcome == outcome]
@@ -98,11 +100,18 @@ def _check_shape(problem: Problem, layout: Layout, multipliers: Multipliers) -> 
 class _Inequality:
     """Λ + Σ_j load_j ψ_j ψ_j† − C ≻ 0, for any loads and C."""
 
-    def __init__(self, layout: Layout, multipliers: Multipliers, discarded: Sequence[arb] | None) -> None:
+    def __init__(
+        self, layout: Layout, multipliers: Multipliers, discarded: Sequence[arb] | None, is_complex: bool
+    ) -> None:
         self.layout, self.discarded = layout, discarded
-        self.reference: list[Matrix] = [
-            [[*map(ball, line[:-1]), arb(line[-1].real)] for line in triangle] for triangle in multipliers.reference
-        ]
+        # For each sector: Λ_ref, its states as columns, and their adjoint.
+        self.spans: list[tuple[Any, Any, Any]] = []
+        for sector, triangle in zip(layout.sectors, multipliers.reference, strict=True):
+            numbers = chain(*sector.kets, *triangle)
+            kind: Any = acb_mat if is_complex or any(isinstance(n, (acb, complex)) for n in numbers) else arb_mat
+            lower = kind([[*line[:-1], line[-1].real, *[0] * (len(triangle) - len(line))] for line in triangle])
+            states = kind([list(ket) for ket in sector.kets])
+            self.spans.append((lower, states.transpose(), states.conjugate() if kind is acb_mat else states))
         # For each component with a ⊥: its amplitudes √(1−ε) and √ε, then α and β.
         self.unknown = {
             component: ((1 - epsilon).nonnegative_part().sqrt(), epsilon.sqrt(), arb(alpha), ball(beta))
@@ -174,19 +183,11 @@ class _Inequality:
         return [(a, b, matrix[i][k] if k <= i else conjugate(matrix[k][i])) for i, a in kets for k, b in kets]
 
     def _sector_holds(self, index: int, entries: _Entries) -> bool:
-        kets, reference = self.layout.sectors[index].kets, self.reference[index]
-        if len(reference) == 1:  # most sectors: photon tails and the vacuum
-            total = sum((entry * kets[a][0] * conjugate(kets[b][0]) for a, b, entry in entries), reference[0][0])
-            return bool(total.real > 0)
-        weighted: Matrix = [[_ZERO] * len(reference) for _ in kets]
-        middle: dict[tuple[int, int], Ball] = {}
+        reference, columns, adjoint = self.spans[index]
+        middle = type(columns)(columns.ncols(), columns.ncols())
         for a, b, entry in entries:
-            middle[a, b] = middle.get((a, b), _ZERO) + entry
-        for (a, b), entry in middle.items():
-            weighted[a] = [old + entry * conjugate(new) for old, new in zip(weighted[a], kets[b], strict=True)]
-        kind: Any = acb_mat if any(isinstance(number, acb) for number in chain(*kets, *weighted)) else arb_mat
-        added = (kind([list(ket) for ket in kets]).transpose() * kind(weighted)).tolist()
-        matrix = [[a + b for a, b in zip(*lines, strict=False)] for lines in zip(reference, added, strict=True)]
+            middle[a, b] += entry
+        matrix = [line[: i + 1] for i, line in enumerate((reference + columns * middle * adjoint).tolist())]
         return eliminate(matrix, len(matrix))
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from flint import arb
@@ -79,8 +80,9 @@ class Assembly:
             for index, part in self.parts(setting)
         ]
 
+    @cached_property
     def key_parts(self) -> dict[tuple[int, ...], tuple[int, Part]]:
-        """Return the component that carries the key for each choice of bits."""
+        """The component that carries the key for each choice of bits."""
         return {
             bits: next(entry for entry in self.parts(setting) if entry[1].carries_key)
             for setting, bits in self.readout.key_settings.items()
@@ -88,7 +90,7 @@ class Assembly:
 
     def least_key_weight(self) -> arb:
         """Return a lower bound on the key-carrying component's weight, over the key settings and any tolerance."""
-        return min(part.weight.least.lower() for _, part in self.key_parts().values())
+        return min(part.weight.least.lower() for _, part in self.key_parts.values())
 
     def phase_errors(self, weight: arb) -> Objective:
         """Return `weight` times the probability of a click with a phase error, given a key-carrying pulse.
@@ -96,7 +98,7 @@ class Assembly:
         One sender: |ψ_0 ± ψ_1|²/4. Two: (|ψ_00 ± ψ_11|² + |ψ_01 ± ψ_10|²)/8. The sign is minus where an odd number of
         X results "−" is the error, and each bit 1 brings its sender's phase e^(iω).
         """
-        key = self.key_parts()
+        key = self.key_parts
         phases = [sender.phase for sender in self.readout.senders]
 
         def amplitude(bits: tuple[int, ...]) -> Ball:
@@ -118,7 +120,7 @@ class Assembly:
 
     def key_clicks(self, weight: arb) -> Objective:
         """Return `weight` times the probability of any click, given a key-carrying pulse."""
-        key = self.key_parts()
+        key = self.key_parts
         return [Projection(outcome, {index: 1}, weight / len(key)) for outcome in (0, 1) for index, _ in key.values()]
 
     def model(self, observations: Observations) -> Model:

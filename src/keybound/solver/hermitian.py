@@ -1,6 +1,6 @@
 """Hermitian matrices as real vectors, in an orthonormal basis, and as the cones that Clarabel knows."""
 
-from functools import cache, cached_property
+from functools import cache
 from typing import Any, TypeAlias
 
 import clarabel
@@ -35,6 +35,8 @@ class Hermitian:
         self.cone, entries = self._cone(upper, imaginary)
         self.cone_row, self.cone_parameter, self.cone_value = (np.array(part) for part in zip(*entries, strict=True))
         self.cone_size = int(self.cone_row.max()) + 1
+        self._dual_place = (self.row * size + self.column)[self.cone_parameter]
+        self._dual_value = (self.cone_value / (self.factor * (1 + self.identity))[self.cone_parameter])[:, None]
 
     def _cone(
         self, upper: list[tuple[int, int]], imaginary: list[tuple[int, int]]
@@ -72,23 +74,11 @@ class Hermitian:
 
     def from_dual(self, dual: Array) -> Array:
         """Return the matrices that the duals of these cones stand for; `dual` has one line for each."""
-        if self.size <= 2:
-            return (dual @ self._dual_map).reshape(-1, self.size, self.size)
-        return self._matrices(dual)
-
-    def _matrices(self, dual: Array) -> Array:
-        entries = (
-            dual.T[self.cone_row]
-            * (self.cone_value / (self.factor * (1 + self.identity))[self.cone_parameter])[:, None]
-        )
-        upper = np.zeros((self.size, self.size, len(dual)), dtype=entries.dtype)
-        np.add.at(upper, (self.row[self.cone_parameter], self.column[self.cone_parameter]), entries)
-        matrices: Array = (upper + upper.transpose(1, 0, 2).conj()).transpose(2, 0, 1)
+        upper = np.zeros((self.size**2, len(dual)), self._dual_value.dtype)
+        np.add.at(upper, self._dual_place, dual.T.take(self.cone_row, 0) * self._dual_value)
+        square = upper.T.reshape(-1, self.size, self.size)
+        matrices: Array = square + square.swapaxes(1, 2).conj()
         return matrices
-
-    @cached_property
-    def _dual_map(self) -> Array:
-        return self._matrices(np.eye(self.cone_size)).reshape(self.cone_size, -1)
 
 
 hermitian = cache(Hermitian)

@@ -44,7 +44,7 @@ class Measurement:
         layout = layout_of(problem)
         numbers = [a for sector in layout.sectors for ket in sector.kets for a in ket]
         numbers += [a for projection in objective for a in projection.amplitudes.values()]  # type: ignore[misc]
-        self._is_complex = any(isinstance(a, acb | complex) for a in numbers)
+        self._is_complex = any(isinstance(a, (acb, complex)) for a in numbers)
         self._pair = hermitian(2, self._is_complex)
         self._unknown = np.array(list(layout.epsilon), int)
         epsilon = np.zeros((len(upper), 1))
@@ -106,18 +106,23 @@ class Measurement:
         drifting = range(len(members) if self._drift is not None else 0)
         if not unknown and not drifting:
             return _Group(members, outer, outer_variables, whitened)
-        basis, triangle = np.linalg.qr(whitened.swapaxes(1, 2))
-        outcomes, rank = triangle.shape[:2]
+        outcomes, _, dimension = whitened.shape
+        rank = min(len(members), dimension)
         space = hermitian(rank + len(unknown) + len(drifting), self._is_complex)
-        variables = conic.variables(outcomes, space.count)
+        on_span = space.column < rank
+        if rank == dimension:  # the sector's block is a corner of this one
+            variables = np.empty((outcomes, space.count), int)
+            variables[:, on_span] = outer_variables
+            variables[:, ~on_span] = conic.variables(outcomes, space.count - outer.count)
+        else:
+            basis, triangle = np.linalg.qr(whitened.swapaxes(1, 2))
+            whitened, variables = triangle.swapaxes(1, 2), conic.variables(outcomes, space.count)
+            shared, maps = variables[:, on_span], outer.compression(basis.swapaxes(1, 2))
+            conic.zero(shared.shape, (shared[..., None], -1.0), (outer_variables[:, None], maps))
         conic.positive(space, variables)
-        shared = variables[:, space.column < rank]
-        conic.zero(
-            shared.shape, (shared[..., None], -1.0), (outer_variables[:, None], outer.compression(basis.swapaxes(1, 2)))
-        )
 
-        unit = np.zeros((outcomes, len(members), space.size), triangle.dtype)
-        unit[..., :rank] = (triangle / np.linalg.norm(triangle, axis=1, keepdims=True)).swapaxes(1, 2)
+        unit = np.zeros((outcomes, len(members), space.size), whitened.dtype)
+        unit[..., :rank] = whitened / np.sqrt(self._spans.scale[self._spans.ket_number[members]]).T[..., None]
         w = np.zeros(unit.shape)
         w[:, unknown, range(rank, rank + len(unknown))] = 1
         states = unit * self._along[members].T[..., None] + w * self._across[members].T[..., None]

@@ -19,10 +19,10 @@ class _Batch(NamedTuple):
     space: Hermitian
     kets: Array  # [sector, ket, amplitude]
     ket_numbers: Array  # [sector, ket]
-    basis: Array | None  # of the kets' span, where that is smaller than their space
     whitened: Array  # T†φ: [sector, outcome, ket, amplitude]
     variables: Array  # X: [sector, outcome, parameter]
     bounded: Array  # the sectors that have a failure block
+    axes: Array  # the orthonormal basis of each such block: [sector, vector, amplitude]
     failure_rows: Array
 
 
@@ -32,7 +32,7 @@ class Spans:
     def __init__(self, conic: Conic, layout: Layout, upper: Array, is_complex: bool) -> None:
         """`upper` bounds ⟨φ|E|φ⟩ for each component and outcome."""
         self._conic, self._layout, self._is_complex = conic, layout, is_complex
-        self._first = np.cumsum([0] + [len(sector.kets) for sector in layout.sectors])
+        self._first = np.array([0] + [len(sector.kets) for sector in layout.sectors]).cumsum()
         self.ket_number: Array = self._first[layout.sector_of] + layout.ket_of  # of each component
         self._upper = np.full((self._first[-1], upper.shape[1]), np.inf)
         np.minimum.at(self._upper, self.ket_number, upper)
@@ -77,14 +77,18 @@ class Spans:
         self.z[ket_numbers], self.scale[ket_numbers] = z.swapaxes(1, 2), scale.swapaxes(1, 2)
 
         # Σ E_γ ⪯ 1 needs no block where the rows already keep every E_γ well below that.
-        bounded = np.flatnonzero((count / singular[..., -1] ** 2).sum(axis=1) > 0.25)
-        failure_rows = bounded
+        bounded = ((count / singular[..., -1] ** 2).sum(axis=1) > 0.25).nonzero()[0]
+        failure_rows = axes = bounded
         if len(bounded):
-            maps = space.compression(columns[bounded]).swapaxes(1, 2).reshape(len(bounded), space.count, -1)
-            failure_rows = conic.positive_image(
-                space, variables[bounded].reshape(len(bounded), -1), -maps, space.identity
-            )
-        return _Batch(sectors, space, kets, ket_numbers, basis, whitened, variables, bounded, failure_rows)
+            # On the axes of the first outcome's ellipsoid its part of the block is diagonal, which spares fill.
+            axes = directions[bounded, 0].conj()
+            images = axes[:, None] @ columns[bounded]
+            images[:, 0] = np.eye(dimension) / singular[bounded, 0, None]
+            maps = space.compression(images).swapaxes(1, 2).reshape(len(bounded), space.count, -1)
+            own = variables[bounded].reshape(len(bounded), -1)
+            failure_rows = conic.positive_image(space, own, -maps, space.identity)
+            axes = axes if basis is None else axes @ basis[bounded].swapaxes(1, 2)
+        return _Batch(sectors, space, kets, ket_numbers, whitened, variables, bounded, axes, failure_rows)
 
     def block(self, components: list[int]) -> tuple[Hermitian, Array, Array]:
         """Return the sector's block X, [outcome, parameter], and these components' T†φ, [outcome, component, ·]."""
@@ -99,10 +103,7 @@ class Spans:
             matrices = (batch.kets.swapaxes(1, 2) * on_kets[batch.ket_numbers][:, None]) @ batch.kets.conj()
             if len(batch.bounded):
                 own = batch.space.from_dual(dual[batch.failure_rows])
-                if batch.basis is not None:
-                    basis = batch.basis[batch.bounded]
-                    own = basis @ own @ basis.conj().swapaxes(1, 2)
-                matrices[batch.bounded] += own
+                matrices[batch.bounded] += batch.axes.swapaxes(1, 2) @ own @ batch.axes.conj()
             found.update(zip(batch.sectors, matrices, strict=True))
         return [found[index] for index in range(len(found))]
 
