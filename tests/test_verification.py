@@ -206,3 +206,9 @@ def test_huge_multipliers_cannot_exploit_a_contradiction_in_the_last_digits():
     certificate["result"] |= {"phase_error_rate": 0.1, "key_rate": 0}
     with pytest.raises(kb.CertificateError, match="claims phase_error_rate"):
         kb.verify(certificate)
+
+
+def test_whole_numbers_may_come_back_with_a_point():
+    for name in ("measured", "finite-bb84"):
+        floats = json.loads(json.dumps(_certificate(name)), parse_int=float)
+        assert kb.verify(floats) == kb.verify(_certificate(name))

@@ -40,9 +40,14 @@ class ResultWarning:
     message: str
 
 
+def printable(text: str) -> str:
+    """Return the text with its control characters spelt out, so that a user's names stay text wherever they go."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
 def quoted(text: object) -> str:
     """Return a user's text in quotes, cut to a length that fits in a message."""
-    text = "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(text)[:61])
+    text = printable(str(text)[:61])
     return f'"{text}"' if len(text) <= 60 else f'"{text[:57]}..."'
 
 

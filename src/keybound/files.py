@@ -4,10 +4,13 @@ import codecs
 import os
 import secrets
 import shutil
+from collections.abc import Iterable
 from pathlib import Path
 
 from keybound.errors import InputError
 from keybound.limits import MEGABYTE
+
+UNREADABLE = "\ufffd"
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -42,13 +45,15 @@ def decode_unicode(content: bytes) -> str:
 
 
 def read_text(path: Path, limit: int) -> str:
-    """Return a Unicode text file's content, with every kind of line end turned into a newline."""
+    """Return a Unicode text file's content, with every kind of line end turned into a newline.
+
+    Bytes that are not Unicode become UNREADABLE, for the caller to refuse wherever they matter.
+    """
     content = read_bytes(path, limit)
     try:
         text = decode_unicode(content)
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, line {line}: not UTF-8 or UTF-16 text. Save the file as UTF-8.") from None
+    except UnicodeDecodeError:
+        text = content.decode("utf-8-sig", errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -59,16 +64,17 @@ def write_whole(path: Path, content: str | bytes) -> None:
         if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
             path.write_bytes(data)
         else:
-            _replace(path.resolve(), data)
+            target = path.resolve()
+            replace_with(target, [data], target.with_name(f".keybound-{secrets.token_hex(6)}.part"))
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be written ({_reason(error)}). Check the path.") from None
 
 
-def _replace(path: Path, data: bytes) -> None:
-    draft = path.with_name(f".keybound-{secrets.token_hex(6)}.part")
+def replace_with(path: Path, pieces: Iterable[bytes], draft: Path) -> None:
+    """Write the pieces to a new file `draft`, and only then put that in the path's place."""
     try:
         with draft.open("xb") as file:
-            file.write(data)
+            file.writelines(pieces)
             file.flush()
             os.fsync(file.fileno())
         if path.exists():

@@ -3,17 +3,15 @@
 import json
 import math
 import re
-import sys
 
 import pytest
 from scipy.optimize import brentq
 
 import keybound as kb
-from keybound import cli, examples
+from keybound import examples
 from keybound.explore import limit as search
-from keybound.statistics.counts import vocabulary
-from keybound.statistics.lab.writing import format_counts
-from keybound.statistics.simulation import simulate
+from tests import support
+from tests.support import simulated_counts, with_counts
 
 DISTANCE, EPSILON = "channel.distance_km", "source.epsilon"
 BB84 = kb.Study(protocol="bb84", source={"delta": 0.063, "epsilon": 1e-6})
@@ -36,22 +34,16 @@ def assert_crossing(study, found):
 
 
 def measured(study, pulses=None):
-    return study.with_values({"data.counts": format_counts(simulate(study, pulses, 1), vocabulary(study))})
+    return with_counts(study, simulated_counts(study, pulses, 1))
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
+def run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for name in ("bb84", "gys"):
         (tmp_path / f"{name}.toml").write_text(examples.text(name))
 
-    def run(arguments):
-        monkeypatch.setattr(sys, "argv", ["keybound", "limit", *arguments.split()])
-        with pytest.raises(SystemExit) as stop:
-            cli.main()
-        return stop.value.code, *capsys.readouterr()
-
-    return run
+    return lambda arguments: support.run("limit", *arguments.split())
 
 
 @pytest.fixture

@@ -14,10 +14,8 @@ from keybound.rates.estimate import FAILED, Merit, merit, rehearsal
 from keybound.rates.optimization import optimized
 from keybound.rates.search import Search
 from keybound.rates.space import Space
-from keybound.statistics.counts import vocabulary
-from keybound.statistics.lab.writing import format_counts
-from keybound.statistics.simulation import simulate
 from keybound.study import get_value
+from tests.support import simulated_counts
 
 INTENSITY, SIGNAL, DECOY = "source.intensity", "source.intensities.signal", "source.intensities.decoy"
 SHARES = {name: f"finite.intensity_probabilities.{name}" for name in ("signal", "decoy", "vacuum")}
@@ -44,10 +42,6 @@ def key(result):
 def scanned(study, axes):
     points = itertools.product(*axes.values())
     return max(key(kb.key_rate(study.with_values(dict(zip(axes, point, strict=True))))) for point in points)
-
-
-def counts(study, pulses, seed):
-    return format_counts(simulate(study, pulses, seed), vocabulary(study))
 
 
 @pytest.fixture
@@ -186,22 +180,22 @@ def test_the_search_climbs_a_known_hill_among_failed_points(top):
     "name", [SIGNAL, "source.epsilon", "source.delta", "source.trojan_intensity", "data.failure_probability"]
 )
 def test_facts_are_not_fitted_to_measured_counts(name):
-    study = DECOYS.with_values({"data.counts": counts(DECOYS, 10**9, 1)})
+    study = DECOYS.with_values({"data.counts": simulated_counts(DECOYS, 10**9, 1)})
     with pytest.raises(kb.InputError, match=f"optimize.{name}: .*key that is not there"):
         best(study, {name: [1e-9, 0.5]})
 
 
 def test_omega_may_be_fitted_to_measured_counts():
-    study = BB84.with_values({"data.counts": counts(BB84, 10**9, 1), "source.omega": 2.0})
+    study = BB84.with_values({"data.counts": simulated_counts(BB84, 10**9, 1), "source.omega": 2.0})
     assert best(study, {"source.omega": [-3, 3]}).key_rate >= 0.999 * scanned(study, {"source.omega": [-0.1, 0, 0.1]})
 
 
 @pytest.mark.parametrize("earlier_run", [False, True])
 def test_a_finite_run_is_optimised_without_its_counts(tmp_path, earlier_run):
     study = BB84.with_values({"finite.rounds": 1e9, "source.omega": 1.0})
-    judged = {"data.counts": counts(study, 10**9, 1), "optimize": {"source.omega": [-1, 2]}}
+    judged = {"data.counts": simulated_counts(study, 10**9, 1), "optimize": {"source.omega": [-1, 2]}}
     if earlier_run:
-        (tmp_path / "earlier.csv").write_text(counts(study, 10**8, 2))
+        (tmp_path / "earlier.csv").write_text(simulated_counts(study, 10**8, 2))
         judged["finite.prediction"] = str(tmp_path / "earlier.csv")
     study = study.with_values(judged)
     result = kb.key_rate(study)

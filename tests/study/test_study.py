@@ -111,3 +111,16 @@ def test_setting_one_key_adjusts_those_that_depend_on_it():
     study = example("finite-decoy-bb84", {"channel.loss_db": 10, "finite.intensity_probabilities.signal": 0.4})
     assert study.channel.distance_km is None
     assert study.finite.intensity_probabilities == pytest.approx({"signal": 0.4, "decoy": 0.4, "vacuum": 0.2})
+
+
+def test_a_legacy_code_page_is_refused_only_outside_comments(tmp_path):
+    (tmp_path / "s.toml").write_bytes(("# 5 µs für Alice\n" + BB84).encode("cp1252"))
+    assert kb.load(tmp_path / "s.toml") == kb.Study(protocol="bb84")
+    (tmp_path / "s.toml").write_bytes((BB84 + '[data]\nfile = "zählung.csv"').encode("cp1252"))
+    with pytest.raises(kb.InputError, match="line 3: not UTF-8"):
+        kb.load(tmp_path / "s.toml")
+
+
+def test_a_pasted_no_break_space(tmp_path):
+    (tmp_path / "s.toml").write_text('protocol =\xa0"bb84"', encoding="utf-8")
+    assert kb.load(tmp_path / "s.toml") == kb.Study(protocol="bb84")

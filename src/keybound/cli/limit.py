@@ -1,15 +1,22 @@
 """The command that finds where the key ends."""
 
-import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from keybound.cli.options import Assignments, Json, StudyFile, load_study, naming, protect_inputs
-from keybound.cli.terminal import note, say, say_json
+from keybound.cli.options import (
+    Assignments,
+    DataFile,
+    Json,
+    StudyFile,
+    load_study,
+    naming,
+    protect_inputs,
+    write_certificate,
+)
+from keybound.cli.terminal import note, say, say_json, show_warnings
 from keybound.errors import InputError
-from keybound.files import write_whole
 
 if TYPE_CHECKING:
     from keybound.explore.limit import Limit
@@ -25,7 +32,7 @@ def limit(
     min_rate: Annotated[
         float, typer.Option(metavar="R", help="The least rate that counts as key; with [finite], in bits per round.")
     ] = 0.0,
-    data: Annotated[Path | None, typer.Option(metavar="FILE", help="A count file, in place of the study's.")] = None,
+    data: DataFile = None,
     certificate: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the certificate of the limit's point here.")
     ] = None,
@@ -46,15 +53,14 @@ def limit(
         place, _, text = str(error).partition(":")
         raise InputError(f"{_OPTIONS[place]}:{text}") if place in _OPTIONS else error from None
     if certificate and found.result:
-        write_whole(certificate, json.dumps(found.result.certificate, allow_nan=False) + "\n")
+        write_certificate(certificate, found.result)
     if as_json:
         say_json(found.to_dict())
     else:
         say(_text(found, study))
     if certificate and not found.result:
         note(f"There is no limit to certify, so {certificate} was not written.")
-    for warning in found.warnings:
-        note(f"warning [{warning.code}]: {warning.message}")
+    show_warnings(found.warnings)
 
 
 def _text(found: "Limit", study: "Study") -> str:

@@ -1,5 +1,6 @@
-"""The arguments that several commands share."""
+"""The arguments that several commands share, and the files that they name."""
 
+import json
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -8,8 +9,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from keybound.errors import InputError
+from keybound.files import write_whole
 
 if TYPE_CHECKING:
+    from keybound.result import Result
     from keybound.study import Study
 
 StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="A study file (TOML).", readable=False)]
@@ -17,6 +20,7 @@ Assignments = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Set a key of the study, like channel.distance_km=50. Repeatable."),
 ]
+DataFile = Annotated[Path | None, typer.Option(metavar="FILE", help="A count file, in place of the study's.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
@@ -46,3 +50,7 @@ def protect_inputs(output: Path, study_file: Path, study: "Study", others: Itera
     for path in (study_file, *others, *(Path(name) for name in named if name)):
         if output.exists() and path.exists() and output.samefile(path):
             raise InputError(f"{output}: this is an input of the command, and would be lost. Choose another name.")
+
+
+def write_certificate(path: Path, result: "Result") -> None:
+    write_whole(path, json.dumps(result.certificate, allow_nan=False) + "\n")

@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import TYPE_CHECKING
 
-from keybound.cli.terminal import note
 from keybound.study.model import RELAY_PROTOCOLS
 
 if TYPE_CHECKING:
@@ -86,11 +85,6 @@ def explanation_text(explanation: "Explanation") -> str:
             lines.append(line("-", name, getattr(explanation, field)))
     lines.append(line("=", "key, before it is clipped at zero", explanation.remainder))
     return "\n".join(lines)
-
-
-def show_warnings(result: "Result") -> None:
-    for warning in result.warnings:
-        note(f"warning [{warning.code}]: {warning.message}")
 
 
 def _line(name: str, value: float, unit: str, *, up: bool) -> str:

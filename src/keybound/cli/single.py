@@ -1,14 +1,22 @@
 """The commands for one point: example, rate, verify and simulate."""
 
-import json
 import secrets
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from keybound.cli.options import Assignments, Json, StudyFile, load_study, naming, protect_inputs
-from keybound.cli.terminal import note, say, say_json
+from keybound.cli.options import (
+    Assignments,
+    DataFile,
+    Json,
+    StudyFile,
+    load_study,
+    naming,
+    protect_inputs,
+    write_certificate,
+)
+from keybound.cli.terminal import note, say, say_json, show_warnings
 from keybound.errors import InputError
 from keybound.files import write_whole
 
@@ -29,7 +37,7 @@ def example(name: Annotated[str | None, typer.Argument(help="The study to print.
 
 def rate(
     study_file: StudyFile,
-    data: Annotated[Path | None, typer.Option(metavar="FILE", help="A count file, in place of the study's.")] = None,
+    data: DataFile = None,
     certificate: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the certificate here.")] = None,
     assignments: Assignments = None,
     as_json: Json = False,
@@ -40,7 +48,7 @@ def rate(
     if certificate:
         protect_inputs(certificate, study_file, study)
 
-    from keybound.cli.report import explanation_text, result_text, show_warnings
+    from keybound.cli.report import explanation_text, result_text
     from keybound.rates.certified import key_rate
     from keybound.rates.explanation import explained
     from keybound.study import get_value
@@ -48,7 +56,7 @@ def rate(
     with naming(study_file):
         result = key_rate(study)
     if certificate:
-        write_whole(certificate, json.dumps(result.certificate, allow_nan=False) + "\n")
+        write_certificate(certificate, result)
     explanation = explained(result) if explain else None
     if as_json:
         say_json(result.to_dict() | ({"explanation": explanation._asdict()} if explanation else {}))
@@ -59,7 +67,7 @@ def rate(
         say(result_text(result, [(key, value) for key, value in chosen.items() if value is not None]))
         if explanation:
             say("\n" + explanation_text(explanation))
-    show_warnings(result)
+    show_warnings(result.warnings)
 
 
 def verify(
@@ -68,14 +76,14 @@ def verify(
 ) -> None:
     """Check a certificate's claims, with no solver."""
     from keybound import verification
-    from keybound.cli.report import result_text, show_warnings
+    from keybound.cli.report import result_text
 
     result = verification.verify(certificate)
     if as_json:
         say_json(result.to_dict())
     else:
         say(f"{certificate} holds, for the study and the data inside it.\n\n{result_text(result)}")
-    show_warnings(result)
+    show_warnings(result.warnings)
 
 
 def simulate(

@@ -3,13 +3,15 @@
 import json
 import logging
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from keybound.errors import ResultWarning, printable
+
 
 def inert(text: str) -> str:
-    return "".join(c if c.isprintable() or c == "\n" else c.encode("unicode_escape").decode() for c in text)
+    return "\n".join(map(printable, text.split("\n")))
 
 
 def say(text: str) -> None:
@@ -24,6 +26,11 @@ def say_json(fields: dict[str, Any]) -> None:
 def note(text: str) -> None:
     """Write progress, a warning or an error to standard error."""
     print(inert(text), file=sys.stderr)
+
+
+def show_warnings(warnings: Iterable[ResultWarning]) -> None:
+    for warning in warnings:
+        note(f"warning [{warning.code}]: {warning.message}")
 
 
 @contextmanager

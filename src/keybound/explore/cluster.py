@@ -22,7 +22,9 @@ def connect(address: str) -> Iterator[tuple[Executor, int]]:
     try:
         import distributed
     except ImportError:
-        raise InputError("--scheduler: Dask is not installed. Run: pip install 'keybound[cluster]'") from None
+        raise InputError(
+            "--scheduler: it needs the extra keybound[cluster]. Run: pip install 'dask[distributed]'"
+        ) from None
     dask: Any = distributed  # its client is not annotated
     fix = "Give the address that `dask scheduler` prints, like tcp://10.0.0.1:8786."
     if not address.strip():  # Dask would start a cluster of its own

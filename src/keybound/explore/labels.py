@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from keybound.errors import printable
+
 
 class _Name(NamedTuple):
     words: str
@@ -65,10 +67,6 @@ def number(value: float, digits: int = 4) -> str:
         return f"{value:.{digits}g}".replace("-", "−")
     factor = factor.rstrip("0").rstrip(".").replace("-", "−")
     return f"{factor}×".removeprefix("1×") + "10" + str(int(power)).translate(_RAISED)
-
-
-def printable(text: str) -> str:
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 def _name(column: str) -> _Name:

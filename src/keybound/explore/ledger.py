@@ -1,12 +1,12 @@
 """The rows that a sweep has so far, and the file that keeps them from one run to the next."""
 
 import os
-import shutil
 import time
 from array import array
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from tempfile import TemporaryFile, gettempdir
 from typing import IO, NoReturn
@@ -17,6 +17,7 @@ from keybound.explore.grid import Grid
 from keybound.explore.inputs import HASH_LENGTH, Inputs
 from keybound.explore.locking import sole_writer
 from keybound.explore.table import Row
+from keybound.files import replace_with
 
 _LONGEST_LINE = 100_000
 _ROW_STARTS = tuple(sign.encode() for sign in "-0123456789")
@@ -87,18 +88,8 @@ class Ledger:
         """Replace the file in one step, a line at a time. The lock makes the draft's name ours."""
         draft = path.with_name(f".{path.name}.part")
         draft.unlink(missing_ok=True)
-        try:
-            with draft.open("xb") as file:
-                file.write(table.line(self._columns))
-                for offsets in (self._offsets, self._off_grid.values()):
-                    file.writelines(self._line(offset) for offset in offsets if offset >= 0)
-                file.flush()
-                os.fsync(file.fileno())
-            if path.exists():
-                shutil.copymode(path, draft)
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+        offsets = (offset for offset in chain(self._offsets, self._off_grid.values()) if offset >= 0)
+        replace_with(path, chain([table.line(self._columns)], map(self._line, offsets)), draft)
 
     def _read(self, file: IO[bytes], path: Path) -> None:
         """Keep every finished row. Failed rows and a torn last line are left out, and so are computed again."""

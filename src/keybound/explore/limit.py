@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from keybound.errors import ConflictError, InputError, NotCertifiedError, ResultWarning
 from keybound.explore.bracket import Bracket, Probe
+from keybound.explore.preflight import require_variable
 from keybound.rates.certified import key_rate
 from keybound.rates.estimate import merit
 from keybound.rates.optimization import ANALYSIS_CHOICES
@@ -57,7 +58,7 @@ def limit(study: Study, vary: str, between: Sequence[float], *, min_rate: float 
     """
     low, high, min_rate = _checked_arguments(study, vary, between, min_rate)
     scale = scale_of(study, vary, low, high, _DEPTH)
-    _require_variable(study, vary)
+    require_variable(study, vary)
     probe = _Prober(study.model_copy(update={"sweep": None}), vary, min_rate)
     ends = [probe(round(end) if scale.whole else end) for end in (scale.low, scale.high)]
     bracket = Bracket(probe, scale, *ends)
@@ -131,16 +132,6 @@ def _checked_arguments(study: Study, vary: str, between: Sequence[float], min_ra
         return low, high, values.probability(min_rate)
     except ValueError as error:
         raise InputError(f"min_rate: {error}") from None
-
-
-def _require_variable(study: Study, vary: str) -> None:
-    if vary in (study.optimize or ()):
-        raise InputError(f"{vary}: it cannot be both varied and optimised. Remove it from [optimize].")
-    if study.finite and study.data and (vary in ANALYSIS_CHOICES or vary.startswith("channel.")):
-        raise InputError(
-            f"{vary}: with [finite] and [data] it only shapes the proof, and the bound fails if the judged counts "
-            "choose that. Remove [data] to vary it in a forecast."
-        )
 
 
 def _conflict_warning(vary: str, value: float) -> ResultWarning:

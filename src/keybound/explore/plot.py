@@ -16,7 +16,7 @@ from matplotlib.colors import ListedColormap, LogNorm, Normalize, SymLogNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from keybound.errors import InputError
+from keybound.errors import InputError, printable
 from keybound.explore import labels
 from keybound.explore.curves import Chart, Sample, chart
 from keybound.explore.saved import is_key, read_table
@@ -146,7 +146,7 @@ def _frame(axes: Axes, content: Chart, title: str | None) -> None:
     axes.set_ylabel(labels.axis_label(content.y), parse_math=False)
     if title is None:
         title = ", ".join(labels.setting_label(key, value, 6) for key, value in content.fixed.items())
-    axes.set_title(labels.printable(title), parse_math=False, fontsize=11)
+    axes.set_title(printable(title), parse_math=False, fontsize=11)
     axes.grid(color="#e4e4e4", linewidth=0.6)
     axes.set_axisbelow(True)
 
@@ -211,7 +211,7 @@ def _explanations(content: Chart, samples: Sequence[Sample], analytic: bool) -> 
         ring = Line2D([], [], linestyle="", color=_GREY, marker="o", markersize=7, fillstyle="none")
         entries.append((ring, "conditional: basis-\ndependent detection"))
     others = [(code, count) for code, count in sorted(content.warnings.items()) if code != BASIS_DEPENDENT]
-    notes = [f"{labels.printable(code[:24])}:\nwarning at {_points(count)}" for code, count in others[:3]]
+    notes = [f"{printable(code[:24])}:\nwarning at {_points(count)}" for code, count in others[:3]]
     notes += [f"{_points(content.failed)} failed"] * bool(content.failed)
     return entries + [(Line2D([], [], linestyle=""), note) for note in notes]
 

@@ -18,7 +18,7 @@ def result_columns(study: Study) -> list[str]:
     if study.protocol != "twin-field" and any(get_value(study, f"source.{who}intensities") for who in ("", "alice.")):
         columns.append("single_photon_yield")
     if study.finite:
-        columns += table.FINITE
+        columns += [*table.FINITE, *[table.FORECAST] * bool(study.data)]
     if has_closed_form(study):
         columns += [table.ANALYTIC + name for name in ("key_rate", *optimized)]
     return [*columns, *["optimized"] * bool(optimized), *["conditional"] * bool(study.data), *table.TEXTS[1:]]
@@ -46,5 +46,6 @@ def _results(study: Study) -> Row:
     row |= {name: getattr(result, name) for name in (*table.RATES, "single_photon_yield", "conditional")}
     if result.finite:
         row |= dict(zip(table.FINITE, (result.finite.key_bits, result.finite.phase_error_rate), strict=True))
+        row[table.FORECAST] = result.finite.forecast
     row |= {table.ANALYTIC + name: value for name, value in analytic_optimum(study).items()}
     return row | {"warnings": " ".join(dict.fromkeys(warning.code for warning in result.warnings))}

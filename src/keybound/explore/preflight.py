@@ -16,6 +16,17 @@ from keybound.study import Study, require_numeric_key
 _PROBES = 32
 
 
+def require_variable(study: Study, key: str) -> None:
+    """Raise InputError unless a sweep or a search for a limit may vary this key."""
+    if key in (study.optimize or ()):
+        raise InputError(f"{key}: it cannot be both varied and optimised. Remove it from [optimize].")
+    if study.finite and study.data and (key in ANALYSIS_CHOICES or key.startswith("channel.")):
+        raise InputError(
+            f"{key}: with [finite] and [data] it only shapes the proof, and the bound fails if the judged counts "
+            "choose that. Remove [data] to vary it in a forecast."
+        )
+
+
 def check_keys(study: Study) -> None:
     if not study.sweep:
         raise InputError(
@@ -26,8 +37,7 @@ def check_keys(study: Study) -> None:
     for key in (*study.sweep, *ranges):
         require_numeric_key(study, key)
     for key in study.sweep:
-        if key in ranges:
-            raise InputError(f"sweep.{key}: this key is also under [optimize]. Keep it in one of the two.")
+        require_variable(study, key)
         if key.startswith(SHARES) and any(other.startswith(SHARES) for other in ranges):
             raise InputError(
                 f"sweep.{key}: optimising another of the probabilities would change this one, as they sum to 1. "

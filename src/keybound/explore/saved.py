@@ -23,7 +23,7 @@ _STUDY_TABLES = ("source.", "channel.", "postprocessing.", "data.", "finite.")
 
 
 def is_key(column: str) -> bool:
-    return column.startswith(_STUDY_TABLES) and column not in _RESULTS
+    return column.startswith(_STUDY_TABLES) and column not in (*_RESULTS, table.FORECAST)
 
 
 def is_numeric(column: str) -> bool:

@@ -5,12 +5,14 @@ import io
 from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias
 
+from keybound.errors import printable
 from keybound.study import is_integer_key
 
 Row: TypeAlias = dict[str, Any]
 
 RATES = ("key_rate", "phase_error_rate", "key_yield", "bit_error_rate")
 FINITE = ("finite.key_bits", "finite.phase_error_rate")
+FORECAST = "finite.forecast"  # only with [data]: without, every key length is one
 ANALYTIC = "uncertified_analytic."  # before "key_rate", and before each key at the analytic bound's own optimum
 TEXTS = ("optimized", "warnings", "error", "hash")
 BETWEEN_NAMES = " | "
@@ -20,7 +22,7 @@ _LONGEST_MESSAGE = 1000
 
 def inert_cell(message: str) -> str:
     """Return a message as one printable line that a spreadsheet will not take for a formula."""
-    text = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in " ".join(message.split()))[:_LONGEST_MESSAGE]
+    text = printable(" ".join(message.split()))[:_LONGEST_MESSAGE]
     return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text
 
 
@@ -54,7 +56,7 @@ def _value(column: str, cell: str) -> float | None:
     if not cell:
         return None
     value: float
-    if column == "conditional":
+    if column in ("conditional", FORECAST):
         value = cell == "True"
     else:
         value = int(cell) if column == "finite.key_bits" or is_integer_key(column) else float(cell)

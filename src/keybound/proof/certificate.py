@@ -5,14 +5,15 @@ from collections.abc import Mapping
 from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any, Literal, NamedTuple
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, PlainValidator, ValidationError
 
 from keybound import limits
-from keybound.errors import InputError, quoted
+from keybound.errors import InputError
 from keybound.files import read_text
 from keybound.problem import Multipliers
 from keybound.proof.finite import CountProof
 from keybound.study.model import Study
+from keybound.study.values import integer
 
 FORMAT = 1
 
@@ -26,7 +27,7 @@ class Proof(NamedTuple):
 
 _Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 _Complex = _Number | tuple[_Number, _Number]
-_Whole = Annotated[int, Field(strict=True, ge=0)]
+_Whole = Annotated[int, PlainValidator(integer(0, limits.PULSES))]
 
 
 class _Part(BaseModel):
@@ -159,9 +160,9 @@ def parse(content: Any, place: str) -> Certificate:
     mend = "Get a fresh copy, or make one with `keybound rate STUDY --certificate FILE`."
     if not isinstance(content, Mapping) or "format" not in content:
         raise InputError(f'{place}: not a certificate, since it has no "format". {mend}')
-    if type(content["format"]) is not int or content["format"] != FORMAT:
+    if content["format"] is True or content["format"] != FORMAT:
         raise InputError(
-            f"{place}, format: this keybound reads format {FORMAT}, not {quoted(content['format'])}. Upgrade it."
+            f"{place}, format: this keybound reads format {FORMAT}, not {content['format']!r:.40}. Upgrade it."
         )
     try:
         return Certificate.model_validate(content)

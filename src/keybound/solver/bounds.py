@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple, TypeVar
 
 from flint import arb
@@ -23,6 +24,7 @@ TUNINGS = (
 """Tried in turn until a bound is tight."""
 
 _TIGHT = 1e-6  # relative gap to the solver's primal value
+_LARGE, _TIGHT_IF_LARGE = 1000, 1e-4  # from this many components, another solve takes a second or more
 _NEGLIGIBLE = 1e-7  # a bound counts as no smaller than this share of the largest observation
 _FEASIBLE = 1e-5  # the most that the primal may miss the normalised rows by, for its value to mean anything
 _REPAIRS = 24
@@ -47,14 +49,24 @@ def repaired(least_margin: float, check: Callable[[float], T]) -> T | None:
     return None
 
 
-def checked(problem: Problem, objective: Objective, proposal: Proposal) -> tuple[arb, Multipliers] | None:
-    """Return the checker's bound from a proposal, with the repaired multipliers that gave it."""
+def checked(
+    problem: Problem, objective: Objective, proposal: Proposal, enough: float = math.inf
+) -> tuple[arb, Multipliers] | None:
+    """Return the checker's bound from a proposal, with the repaired multipliers that gave it.
+
+    While the bound exceeds `enough`, try smaller repairs: a check costs far less than another solve.
+    """
 
     def check(margin: float) -> tuple[arb, Multipliers]:
         multipliers = proposal.multipliers(margin)
         return upper_bound(problem, objective, multipliers), multipliers
 
-    return repaired(proposal.least_margin, check) if math.isfinite(proposal.value) else None
+    margin = proposal.least_margin
+    found = repaired(margin, check) if math.isfinite(proposal.value) else None
+    with suppress(CertificateError):
+        while found and found[0] > enough and margin > proposal.least_margin / 1000:
+            found = check(margin := margin / 4)
+    return found
 
 
 def certify(program: Program, problem: Problem, objective: Objective, *, exact: bool = True) -> Certified:
@@ -65,19 +77,19 @@ def certify(program: Program, problem: Problem, objective: Objective, *, exact: 
     """
     proposals: list[Proposal] = []
     found: list[tuple[arb, Multipliers]] = []
-    best = None
+    best, tight = None, _TIGHT if len(problem.components) < _LARGE else _TIGHT_IF_LARGE
     for tuning in TUNINGS:
-        proposals.append(program.maximize(objective, tuning))
-        if entry := checked(problem, objective, proposals[-1]):
+        proposals.append(proposal := program.maximize(objective, tuning))
+        if entry := checked(problem, objective, proposal, proposal.value + _TIGHT * abs(proposal.value)):
             found.append(entry)
-        primal = min(proposals, key=lambda proposal: proposal.infeasibility)
+        primal = min(proposals, key=lambda attempt: attempt.infeasibility)
         candidates = [
             Certified(bound, multipliers, _gap(float(bound), primal.value, objective, program.rows.largest))
             for bound, multipliers in found
         ]
         credible = [candidate for candidate in candidates if exact or candidate.gap > -_TIGHT]
         best = min(credible, key=_value, default=max(candidates, key=_value, default=None))
-        if best and abs(best.gap) < _TIGHT and primal.infeasibility < _FEASIBLE:
+        if best and abs(best.gap) < tight and primal.infeasibility < _FEASIBLE:
             break
     if best is None:
         raise NotCertifiedError("no bound could be certified: the checker accepted none of the solver's proposals.")

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cache
 from typing import Any, NamedTuple, TypeAlias
 
 import clarabel
@@ -13,7 +14,9 @@ from keybound.solver.sparse import Entries, Sparse, negated_sum, zero_matrix
 Linear: TypeAlias = tuple[Array, Array | float]
 """Variables and their coefficients. They broadcast together, and the last axis is summed over."""
 
-_SUPERNODAL = 150  # the cone size from which Clarabel's supernodal factorisation beats its simple one
+# The cone size from which Clarabel's supernodal factorisation beats its simple one. The simple one fails less often, so
+# second tries keep to it up to three times this size.
+_SUPERNODAL = 100
 
 
 class Tuning(NamedTuple):
@@ -110,7 +113,9 @@ class Conic:
         matrix, constants = self._data
         program = zero_matrix(self.variable_count), (-objective).tolist(), matrix, constants.tolist(), self._cones
         try:
-            found = clarabel.DefaultSolver(*program, self._settings(tuning)).solve()
+            found = clarabel.DefaultSolver(
+                *program, _settings(tuning, self._largest > _SUPERNODAL * (1 + 2 * tuning.refine))
+            ).solve()
         except BaseException as error:
             if type(error).__name__ != "PanicException":  # how a failed eigendecomposition in Rust arrives
                 raise
@@ -125,15 +130,17 @@ class Conic:
     def _failure(self) -> Solution:
         return Solution(math.nan, np.zeros(self.variable_count), np.zeros(self._row_count), math.inf, 1.0)
 
-    def _settings(self, tuning: Tuning) -> Any:
-        settings = clarabel.DefaultSettings()
-        settings.verbose = False
-        settings.max_threads = 1  # sweeps use the cores, and one thread gives the same numbers every time
-        settings.equilibrate_enable = settings.chordal_decomposition_enable = settings.presolve_enable = False
-        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tuning.tolerance
-        settings.static_regularization_constant = tuning.regularisation
-        settings.max_step_fraction = tuning.step
-        settings.iterative_refinement_enable = tuning.refine
-        settings.iterative_refinement_stop_ratio = 1.5
-        settings.direct_solve_method = "faer" if self._largest > _SUPERNODAL else "qdldl"
-        return settings
+
+@cache
+def _settings(tuning: Tuning, supernodal: bool) -> Any:
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    settings.max_threads = 1  # sweeps use the cores, and one thread gives the same numbers every time
+    settings.equilibrate_enable = settings.chordal_decomposition_enable = settings.presolve_enable = False
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tuning.tolerance
+    settings.static_regularization_constant = tuning.regularisation
+    settings.max_step_fraction = tuning.step
+    settings.iterative_refinement_enable = tuning.refine
+    settings.iterative_refinement_stop_ratio = 1.5
+    settings.direct_solve_method = "faer" if supernodal else "qdldl"
+    return settings

@@ -11,6 +11,7 @@ from keybound.solver.hermitian import Array
 from keybound.solver.measurement import Measurement
 from keybound.solver.rows import Rows
 
+_OBJECTIVE_SIZE = 10  # its largest coefficient: most optima are then above 1, where Clarabel's tolerances are relative
 _NARROW = 1e-12  # relative width below which a row is solved as an equality; the checker still charges the width
 
 
@@ -75,7 +76,7 @@ class Program:
         return proposal._replace(infeasibility=float(np.abs(normalised).max(initial=proposal.infeasibility))), moves
 
     def _solve(self, coefficients: Array, tuning: Tuning) -> tuple[Proposal, Solution]:
-        scale = float(np.abs(coefficients).max()) or 1.0
+        scale = float(abs(coefficients).max()) / _OBJECTIVE_SIZE or 1.0
         solution = self._conic.maximize(coefficients / scale, tuning)
         dual = solution.dual * scale
         rows, repair = dual[self._targets] * self._factors, self.rows.repair(self._high)

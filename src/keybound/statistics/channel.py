@@ -3,7 +3,8 @@
 The arithmetic is in balls, so that every machine gets the same doubles, and a certificate verifies on any.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
+from functools import lru_cache
 from itertools import product
 from typing import NamedTuple, TypeAlias
 
@@ -65,24 +66,29 @@ def _qubits(sender: Emitter) -> dict[str, Ket]:
     return sender.kets
 
 
+@lru_cache(maxsize=16)
+def _bob_ket(amplitudes: tuple[complex, ...]) -> Ket:
+    return normalised(tuple(map(ball, amplitudes)))
+
+
 def _receiver_rows(channel: Channel, alice: Emitter) -> Iterator[CountRow]:
     """Bob has two threshold detectors behind an ideal basis choice. A double click gives a random bit."""
     kets = _qubits(alice)
     arms = loss_db(channel)
     eta, dark = _transmittance(channel, arms[0] + arms[1]), arb(channel.dark_count_probability)
     given = channel.bob_bases
-    bases: dict[Basis, Sequence[complex]] = {"Z": given.Z, "X": given.X} if given else {"Z": (1, 0), "X": (1, 1)}
-    shares = {}
-    for basis, amplitudes in bases.items():
-        outcome_0 = normalised(tuple(map(ball, amplitudes)))
+    bases: dict[Basis, Ket] = (
+        {"Z": _bob_ket(given.Z), "X": _bob_ket(given.X)} if given else {"Z": _bob_ket((1, 0)), "X": _bob_ket((1, 1))}
+    )
+    noise, shares = (1 - eta) * dark * (1 - dark / 2) + eta * dark / 2, {}
+    for basis, outcome_0 in bases.items():
         for name, ket in kets.items():
             share = squared_modulus(inner(outcome_0, ket))
             share += (1 - 2 * share) * channel.misalignment
             shares[name, basis] = (share, 1 - share)
     for (name, intensity), basis in product(_pulses(alice), bases):
         if intensity is None:
-            noise = (1 - eta) * dark * (1 - dark / 2)
-            zero, one = (noise + eta * ((1 - dark) * share + dark / 2) for share in shares[name, basis])
+            zero, one = (noise + eta * (1 - dark) * share for share in shares[name, basis])
         else:
             light = eta * alice.intensity((name, intensity))
             first, second = (1 - (1 - dark) * (-light * share).exp() for share in shares[name, basis])

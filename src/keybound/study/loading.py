@@ -8,7 +8,7 @@ from typing import Any
 
 from keybound import limits
 from keybound.errors import InputError
-from keybound.files import read_text
+from keybound.files import UNREADABLE, read_text
 from keybound.study.keys import assign, require_numeric_key
 from keybound.study.model import Study
 
@@ -16,11 +16,7 @@ from keybound.study.model import Study
 def load(path: str | os.PathLike[str], values: Mapping[str, Any] | None = None) -> Study:
     """Read a TOML study file, with the dotted keys in `values` set on top of it."""
     path = Path(path)
-    text = read_text(path, limits.STUDY_BYTES)
-    try:
-        tables = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}. `keybound example bb84` prints a study to copy.") from None
+    tables = _tables(path)
     for table, key in (("data", "file"), ("finite", "prediction")):
         section = tables.get(table)
         if isinstance(section, dict) and isinstance(section.get(key), str) and section[key]:
@@ -34,3 +30,23 @@ def load(path: str | os.PathLike[str], values: Mapping[str, Any] | None = None) 
     except RecursionError:
         raise InputError(f"{path}: its tables are nested too deeply for a study file.") from None
     return study
+
+
+def _tables(path: Path) -> dict[str, Any]:
+    """Return the file's TOML. A legacy code page does no harm in comments, nor a no-break space pasted between words."""
+    text = read_text(path, limits.STUDY_BYTES)
+    try:
+        try:
+            tables = tomllib.loads(text)
+        except tomllib.TOMLDecodeError:
+            tables = tomllib.loads(text.replace("\xa0", " "))
+        if UNREADABLE not in repr(tables):
+            return tables
+    except (ValueError, RecursionError) as error:
+        if UNREADABLE not in text:
+            hint = "`keybound example bb84` prints a study to copy."
+            raise InputError(f"{path}: not valid TOML: {error}. {hint}") from None
+    lines = [number for number, line in enumerate(text.split("\n"), 1) if UNREADABLE in line.partition("#")[0]]
+    raise InputError(
+        f"{path}{f', line {lines[0]}' if lines else ''}: not UTF-8 or UTF-16 text. Save the file as UTF-8."
+    )

@@ -162,7 +162,9 @@ def state(value: Any) -> tuple[complex, ...] | Coherent:
 
 def plain(value: Any) -> Any:
     """Return the value as JSON and TOML hold it, without the keys that are not set."""
-    if isinstance(value, Section | Coherent):
+    if isinstance(value, (float, str)):
+        return value
+    if isinstance(value, (Section, Coherent)):
         value = vars(value)
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items() if item is not None}

@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 import keybound as kb
-from keybound.cli import main
+from tests import support
 
 
 class Inline(Executor):
@@ -64,16 +64,13 @@ def read_csv():
 
 
 @pytest.fixture
-def command(monkeypatch, capsys):
+def command():
     """Run keybound in this process, and return its exit code and standard error."""
 
     def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["keybound", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        out, err = capsys.readouterr()
+        code, out, err = support.run(*arguments)
         assert out == ""
-        return stop.value.code, err
+        return code, err
 
     return run
 

@@ -8,6 +8,7 @@ import keybound as kb
 from keybound.explore.inputs import Inputs
 from keybound.explore.point import evaluate
 from keybound.explore.table import inert_cell
+from tests.support import example, simulated_counts, with_counts
 
 DECOYS = {"intensities": {"signal": 0.5, "decoy": 0.1, "vacuum": 0}, "photon_cutoff": 2}
 
@@ -104,7 +105,7 @@ def test_work_in_flight_is_bounded_and_is_cancelled_by_an_interruption(study):
         ({"sweep": {"protocol": [1]}}, "not a number"),
         ({"sweep": {"source.intensity": [0.1, 0.2]}}, "bb84 cannot use"),
         ({"sweep": {"channel.loss_db": [1], "channel.distance_km": [1]}}, "Keep one"),
-        ({"optimize": {"source.epsilon": [0, 1]}}, "also under"),
+        ({"optimize": {"source.epsilon": [0, 1]}}, "both varied and optimised"),
         ({"optimize": {"channel.misalignment": [0, 2]}}, "optimize.channel.misalignment"),
         ({"sweep": {"source.epsilon": [0]}, "data.file": "absent.csv"}, "absent.csv: cannot be read"),
         ({"sweep": {"source.epsilon": [0]}, "data.counts": "no,table"}, "no header"),
@@ -174,3 +175,14 @@ def test_points_need_no_file_and_refuse_another_version(counts, tmp_path):
 
 def test_a_message_is_one_inert_line():
     assert inert_cell("=1+1.csv:\nbad \x1b[2J \udc80") == "'=1+1.csv: bad \\x1b[2J \\udc80"
+
+
+def test_the_judged_counts_of_a_finite_run_cannot_choose_the_proof():
+    study = example("finite-bb84")
+    study = with_counts(study, simulated_counts(study, 10**10))
+    with pytest.raises(kb.InputError, match="only shapes the proof"):
+        kb.sweep(study.with_values({"sweep": {"channel.misalignment": [0, 0.01]}}))
+    rows = kb.sweep(study.with_values({"sweep": {"finite.leaked_bits": [5e6, 6e6]}}), jobs=1)
+    assert [row["finite.forecast"] for row in rows] == [False, False]
+    assert rows[0]["finite.key_bits"] - rows[1]["finite.key_bits"] == 10**6
+    assert kb.plot(rows).axes[0].get_xlabel()

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from keybound.errors import InputError, quoted
+from keybound.errors import InputError, printable, quoted
 
 
 @dataclass(frozen=True, slots=True)
@@ -82,7 +82,7 @@ class Column:
 
 def _error(message: str) -> InputError:
     """Return the error with a cell's line breaks and control characters spelled out, where the user can see them."""
-    return InputError("".join(sign if sign.isprintable() else ascii(sign)[1:-1] for sign in message))
+    return InputError(printable(message))
 
 
 def trimmed(text: str) -> str:
