@@ -12,6 +12,16 @@ from tests.support import ROOT, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?:<!-- file: (\S+) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
+DECIMAL = re.compile(r"\d+\.\d+(?:e-?\d+)?")
+
+
+def alike(shown, printed):
+    """Whether two lines agree, but for a last digit that another machine may round the other way."""
+    if DECIMAL.sub("", shown) != DECIMAL.sub("", printed):
+        return False
+    return list(map(float, DECIMAL.findall(shown))) == pytest.approx(
+        list(map(float, DECIMAL.findall(printed))), rel=1e-4
+    )
 
 
 def run_session(text):
@@ -25,7 +35,9 @@ def run_session(text):
         if target:
             Path(target).write_text(out)
         for line in shown:
-            assert line.strip() in ("", "...") or line in out.splitlines(), f"{command}\n{out}"
+            assert line.strip() in ("", "...") or any(alike(line, printed) for printed in out.splitlines()), (
+                f"{command}\n{out}"
+            )
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name)

@@ -33,7 +33,7 @@ def load(path: str | os.PathLike[str], values: Mapping[str, Any] | None = None) 
 
 
 def _tables(path: Path) -> dict[str, Any]:
-    """Return the file's TOML. A legacy code page does no harm in comments, nor a no-break space pasted between words."""
+    """Return the file's TOML. A legacy code page does no harm in comments, nor does a pasted no-break space."""
     text = read_text(path, limits.STUDY_BYTES)
     try:
         try:
