@@ -10,7 +10,7 @@ PHOTON_CUTOFF = 30
 SETTINGS = 20_000  # pairs of them, for a relay
 COMPONENTS = 50_000
 SECTOR_DIMENSION = 64
-MATRIX_ENTRIES = 30_000_000  # Σ (sector dimension)⁴, which the solver's memory follows
+MATRIX_ENTRIES = 30_000_000  # Σ (sector dimension, doubled if complex)⁴, which the solver's memory follows
 PULSES = 10**20
 
 STUDY_BYTES = 1 * MEGABYTE

@@ -121,7 +121,11 @@ def _unit_ket(state: Sequence[complex | Ball]) -> Ket:
 
 
 def _check_size(layout: Layout) -> None:
-    entries = sum(min(len(sector.kets), len(sector.kets[0])) ** 4 for sector in layout.sectors)
+    def rows(sector: Sector) -> int:
+        is_complex = any(isinstance(amplitude, acb) for ket in sector.kets for amplitude in ket)
+        return min(len(sector.kets), len(sector.kets[0])) * (1 + is_complex)
+
+    entries = sum(rows(sector) ** 4 for sector in layout.sectors)
     check_size(len(layout.ket_of), max(len(sector.kets[0]) for sector in layout.sectors), entries)
 
 

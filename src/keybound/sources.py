@@ -57,6 +57,10 @@ class Emitter:
         return {n: normalised(tuple(map(ball, s))) for n, s in states.items() if not isinstance(s, Coherent)}
 
     @property
+    def is_complex(self) -> bool:
+        return any(isinstance(amplitude, acb) for ket in self.kets.values() for amplitude in ket)
+
+    @property
     def phase(self) -> Ball:
         """Return e^(iω). Any ω is a valid analysis, so the double nearest π may stand for π and keep a problem real."""
         omega = self.sender.omega or 0.0

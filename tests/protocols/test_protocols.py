@@ -146,3 +146,9 @@ def test_a_poisson_weight_may_peak_inside_the_tolerance():
     with precise:
         least, most = poisson_ranges(Range(arb(0.9), arb(1.2)), 2)[1]
     assert (float(least), float(most)) == pytest.approx((1.2 * math.exp(-1.2), math.exp(-1)))
+
+
+def test_complex_states_count_double_toward_the_size_limit():
+    states = {f"s{k}": {"coherent": [cmath.rect(0.1, k)]} for k in range(7)}
+    with pytest.raises(kb.InputError, match="matrix entries, past the limit"):
+        rate("coherent-mdi", {"source": {"states": states, "key": ["s0", "s3"]}})

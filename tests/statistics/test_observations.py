@@ -12,6 +12,7 @@ CHEAP_MDI = {"source.trojan_intensity": 0, "source.photon_cutoff": 3, "channel.d
 EVERY_PROTOCOL = [
     ("bb84", {}),
     ("bb84", {"source.epsilon": 0}),
+    ("bb84", {"source.epsilon": 0, "source.delta": 0.1, "channel.loss_db": 0, "channel.dark_count_probability": 1e-10}),
     ("three-state", {}),
     ("own-states", {"source.omega": 0.1}),
     ("decoy-bb84", {}),

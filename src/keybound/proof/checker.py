@@ -25,7 +25,7 @@ _Entries: TypeAlias = list[tuple[int, int, Ball]]
 
 _ZERO = arb(0)
 _GENEROUS = 1e4  # Σ |λ_r| · (row r's size), against the bound's natural size
-_UNSEEN_WIDTH = 1e-7  # relative
+_UNSEEN_WIDTH = 1e-6  # relative
 
 
 @precise

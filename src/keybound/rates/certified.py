@@ -17,7 +17,7 @@ from keybound.statistics.counts import CountTable
 from keybound.study.model import Study
 
 _log = logging.getLogger("keybound")
-_SLOW = 300  # components
+_MANY, _LONG = 300, 15  # the components, or the amplitudes of one, from which a program is slow
 
 
 def key_rate(study: Study) -> Result:
@@ -79,5 +79,6 @@ def _prediction_warnings(run: FiniteAnalysis, prediction: CountTable) -> list[Re
 
 
 def _progress(analysis: Analysis, task: str) -> None:
-    if (size := len(analysis.model.problem.components)) > _SLOW:
-        _log.info("Bounding %s over %s components", task, f"{size:,}")
+    components = analysis.model.problem.components
+    if len(components) > _MANY or len(components[0].state) > _LONG:
+        _log.info("Bounding %s over %s components", task, f"{len(components):,}")

@@ -1,31 +1,41 @@
 """The automatic photon cutoff. Any cutoff is safe; too low a one loses key, and too high a one time."""
 
 import math
+from collections import defaultdict
+from statistics import fmean
 
+from keybound.balls import precise
 from keybound.errors import ResultWarning
 from keybound.protocols import component_count
 from keybound.sources import Setting
 from keybound.statistics.counts import CountTable
 from keybound.statistics.events import Readout
 
-_TAIL = 1e-4  # the most weight to leave out of a setting, against its gain
+_TAIL, _RELAY_TAIL = 1e-4, 1e-3  # the most weight to leave out of a setting, against its gain
 _DIMMEST = 1e-12  # a gain below this gives no key worth a higher cutoff
-_HIGHEST = {"one sender": 24, "mdi": 10, "twin-field": 10}
 _COSTLY_COMPONENTS = 4000  # with ε > 0 each brings three cones; this many take several seconds
 
 
+@precise
 def automatic_cutoff(readout: Readout, table: CountTable) -> tuple[int, list[ResultWarning]]:
-    """Return the lowest cutoff whose left-out weight is small against every row's gain, or the highest affordable."""
-    gains: dict[Setting, float] = {}
+    """Return the lowest cutoff whose left-out weight is small against the gains, or the highest affordable.
+
+    Gains are averaged over the states of equal intensities: a pair that an honest relay never announces says nothing of
+    how much weight matters.
+    """
+    gains: dict[tuple[str | None, ...], list[float]] = defaultdict(list)
+    settings: set[Setting] = set()
     for events in readout.all_events(table):
         total, sent = events.total, events.total.row.sent
-        for setting, _ in total.cells:
-            gains[setting] = max(gains.get(setting, _DIMMEST), (total.observed + 1) / sent if sent else total.observed)
-    wanted = max(_enough(sum(_means(readout, setting)), gain) for setting, gain in gains.items())
+        gains[total.row.intensities].append((total.observed + 1) / sent if sent else total.observed)
+        settings.update(setting for setting, _ in total.cells)
+    share = _RELAY_TAIL if readout.relay else _TAIL
+    tails = {intensities: share * max(_DIMMEST, fmean(seen)) for intensities, seen in gains.items()}
+    wanted = max(_enough(_mean(readout, setting), tails[tuple(name for _, name in setting)]) for setting in settings)
 
-    cutoff = min(wanted, _HIGHEST["twin-field" if readout.twin_field else "mdi" if readout.relay else "one sender"])
+    cutoff = min(wanted, _highest(readout))
     if readout.relay and any(sender.sender.epsilon or sender.sender.trojan_intensity for sender in readout.senders):
-        while cutoff > 3 and component_count(readout, gains, cutoff) > _COSTLY_COMPONENTS:
+        while cutoff > 3 and component_count(readout, settings, cutoff) > _COSTLY_COMPONENTS:
             cutoff -= 1
     if cutoff == wanted:
         return cutoff, []
@@ -36,18 +46,28 @@ def automatic_cutoff(readout: Readout, table: CountTable) -> tuple[int, list[Res
     return cutoff, [ResultWarning("photon-cutoff", message)]
 
 
-def _means(readout: Readout, setting: Setting) -> list[float]:
-    return [
+def _highest(readout: Readout) -> int:
+    """Return the cutoff past which a point would take much over ten seconds. Complex blocks are twice the size."""
+    if not readout.relay:
+        return 24
+    if readout.twin_field:
+        return 10
+    plain = all(len(sender.names) <= 4 and not sender.is_complex for sender in readout.senders)
+    return 10 if plain else 6
+
+
+def _mean(readout: Readout, setting: Setting) -> float:
+    return sum(
         (sender.intensity(pulse) if pulse[1] else sender.sender.intensity or 0)
         * (1 + (sender.sender.intensity_tolerance or 0))
         for sender, pulse in zip(readout.senders, setting, strict=True)
-    ]
+    )
 
 
-def _enough(mean: float, gain: float) -> int:
-    """Return the lowest cutoff, from 3 up, past which the Poisson weight is small enough."""
+def _enough(mean: float, tail: float) -> int:
+    """Return the lowest cutoff, from 3 up, past which the Poisson weight is at most `tail`."""
     cutoff, weight = 3, math.exp(-mean) * mean**4 / 24
-    while weight > _TAIL * gain * (1 - mean / (cutoff + 2)) or cutoff + 2 <= mean:
+    while weight > tail * (1 - mean / (cutoff + 2)) or cutoff + 2 <= mean:
         cutoff += 1
         weight *= mean / (cutoff + 1)
     return cutoff

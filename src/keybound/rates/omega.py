@@ -4,10 +4,9 @@ import math
 from collections.abc import Callable, Sequence
 from functools import cache
 
-from flint import acb
-
 from keybound.analysis import Analysis
 from keybound.balls import precise
+from keybound.rates.progress import Progress
 from keybound.solver.conic import QUICK
 from keybound.solver.program import Program
 from keybound.sources import emitters
@@ -36,14 +35,17 @@ def with_best_omega(study: Study, table: CountTable) -> Study:
         trial = study.with_values(pure | {"source.photon_cutoff": None})
         table = predict(trial)
 
+    progress = Progress()
+
     @cache
     def phase_errors(phases: tuple[float, ...]) -> float:
+        progress.report("Searching for the best omega")
         model = Analysis(trial.with_values(dict(zip(keys, phases, strict=True))), table).model
         value = Program(model.problem, model.phase_errors).maximize(model.phase_errors, QUICK).value
         return value if math.isfinite(value) else 1.0
 
     best = (0.0,) * len(keys)
-    if any(isinstance(a, acb) for sender in emitters(study) for ket in sender.kets.values() for a in ket):
+    if any(sender.is_complex for sender in emitters(study)):
         # The phase errors of two senders depend on the difference and on the sum of their phases.
         for direction in [(1.0,)] if len(keys) == 1 else [(-0.5, 0.5), (0.5, 0.5)]:
             best = _line_search(phase_errors, best, direction)

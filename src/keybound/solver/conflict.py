@@ -9,6 +9,7 @@ from keybound.solver.hermitian import Array
 from keybound.solver.program import Program
 
 _MET = 1e-8  # how far a measurement may miss the normalised rows and still count as meeting them
+_NEARLY_MET = 1e-7  # likewise once every tuning has failed to prove a conflict; the checker's `fragility` relies on it
 
 
 class Fit:
@@ -24,14 +25,18 @@ class Fit:
         The program's dual bounds the zero objective, and the checker must find that bound negative. A weight is
         positive where the row is too low for the others, and at most 1 in size.
         """
+        least = np.inf
         for tuning in TUNINGS:
             proposal, _ = self._program.least_moves(np.ones(len(self._units)), tuning)
             found = checked(self._problem, (), proposal)
             if found and found[0] < 0:
                 weights: Array = np.array(found[1].rows) * self._units
                 return weights / max(float(abs(weights).max()), 1e-300)
-            if proposal.infeasibility < _MET:
-                return None
+            least = min(least, proposal.infeasibility)
+            if least < _MET:
+                break
+        if least < _NEARLY_MET:
+            return None
         raise NotCertifiedError(
             "no bound could be certified: the data lie at the very edge of what the stated source can produce, and "
             "neither a channel that gives them nor a proof that none does was found. Check the source's description."
