@@ -35,7 +35,7 @@ def click(intensity):
     return 1 - (1 - DARK) * np.exp(-intensity)
 
 
-@pytest.mark.parametrize(("a", "b"), product("01+-", repeat=2))
+@pytest.mark.parametrize(("a", "b"), list(product("01+-", repeat=2)))
 def test_bell_relay(a, b):
     alice, bob = bell_modes(a, b)
     lost_a, lost_b = np.sqrt(1 - np.array(ETA))
