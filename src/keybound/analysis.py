@@ -18,7 +18,7 @@ from keybound.protocols.finite_run import FiniteModel, build_finite
 from keybound.result import Result, claims
 from keybound.statistics.counts import CountTable
 from keybound.statistics.events import Readout
-from keybound.statistics.observations import observe
+from keybound.statistics.observations import BASIS_DEPENDENT, BASIS_UNTESTED, observe
 from keybound.statistics.schedule import Schedule, tested_events
 from keybound.study.model import Study
 
@@ -56,8 +56,8 @@ class Analysis:
         warnings = (*self.observations.warnings, *warnings)
         length = None
         if run is not None:
-            basis_dependent = bool(self.model.statistics.test_gains)
-            length, cautions = finite.reviewed(run.key_length(proof.finite)[0], run.tally, basis_dependent)
+            doubtful = any(warning.code in (BASIS_DEPENDENT, BASIS_UNTESTED) for warning in warnings)
+            length, cautions = finite.reviewed(run.key_length(proof.finite)[0], run.tally, doubtful)
             warnings += cautions
         data = _stored(self.table) if self.study.data else None
         return Result(

@@ -4,7 +4,6 @@ Eve and the receiver together are an unknown measurement {E_γ}: `outcomes` clic
 observed of it on the components, and an objective is the quantity to bound from above.
 """
 
-import cmath
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -152,39 +151,3 @@ def coupled_groups(objective: Objective) -> list[list[int]]:
             group = group.union(*(other for other in groups if other & group))
             groups = [other for other in groups if not other & group] + [group]
     return sorted(sorted(group) for group in groups)
-
-
-def validate(problem: Problem, objective: Objective) -> None:
-    """Raise InputError unless a problem that was stated by hand is well formed."""
-
-    def require(condition: bool, place: str, text: str) -> None:
-        if not condition:
-            raise InputError(f"{place}: {text}")
-
-    def check_term(place: str, component: int, outcome: int, weight: complex | Ball) -> None:
-        require(component in range(len(problem.components)), place, f"there is no component {component}.")
-        require(outcome in range(problem.outcomes), place, f"outcomes run from 0 to {problem.outcomes - 1}.")
-        require(cmath.isfinite(complex(weight)), place, "weights and amplitudes must be finite.")
-
-    require(problem.outcomes >= 1 and len(problem.components) >= 1, "problem", "give an outcome and a component.")
-    dimensions: dict[Hashable, int] = {}
-    for index, (state, epsilon, sector) in enumerate(problem.components):
-        place = f"components[{index}]"
-        norm = sum(abs(complex(amplitude)) ** 2 for amplitude in state) ** 0.5
-        slack = 1e-14 if all(isinstance(amplitude, arb | acb) for amplitude in state) else 0.01
-        require(abs(norm - 1) <= slack, place, f"the state has norm {norm:.6g}. Give a unit vector.")
-        require(0 <= float(epsilon) <= 1, place, "epsilon must lie in [0, 1].")
-        require(dimensions.setdefault(sector, len(state)) == len(state), place, "a sector's states need one length.")
-    for index, (terms, low, high) in enumerate(problem.rows):
-        place, ends = f"rows[{index}]", [end for end in (low, high) if end is not None]
-        require(len(terms) > 0, place, "give at least one term.")
-        require(bool(ends) and all(map(cmath.isfinite, ends)), place, "give a finite low, a finite high, or both.")
-        require(ends[0] <= ends[-1], place, "low exceeds high. Are they swapped?")
-        for component, outcome, weight in terms:
-            check_term(place, component, outcome, weight)
-    for index, (outcome, amplitudes, weight) in enumerate(objective):
-        place = f"objective[{index}]"
-        for component, amplitude in amplitudes.items():
-            check_term(place, component, outcome, complex(amplitude) * float(weight))
-        sectors = {problem.components[component].sector for component in amplitudes}
-        require(len(sectors) == 1, place, "give amplitudes for one or more components, all of one sector.")

@@ -8,10 +8,11 @@ from typing import Any
 from keybound.analysis import Analysis, FiniteAnalysis
 from keybound.balls import above, precise
 from keybound.errors import CertificateError, InputError
-from keybound.problem import Multipliers, Objective, Problem, validate
+from keybound.problem import Multipliers, Objective, Problem
 from keybound.proof.certificate import Certificate, parse, read
 from keybound.proof.checker import upper_bound
 from keybound.result import Result
+from keybound.stated import admitted
 from keybound.statistics.channel import predict
 from keybound.statistics.counts import CountRow, CountTable, check_table, vocabulary
 from keybound.study.model import Study
@@ -42,8 +43,7 @@ def verify(certificate: Mapping[str, Any] | str | os.PathLike[str]) -> Result:
 @precise
 def check_bound(problem: Problem, objective: Objective, multipliers: Multipliers) -> float:
     """Return the upper bound that the multipliers prove for a problem stated by hand, or raise CertificateError."""
-    validate(problem, objective)
-    return above(upper_bound(problem, objective, multipliers))
+    return above(upper_bound(*admitted(problem, objective), multipliers))
 
 
 def contents(stored: Certificate) -> tuple[Study, CountTable]:

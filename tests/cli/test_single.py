@@ -126,3 +126,17 @@ def test_help_imports_nothing_heavy():
 
 def test_every_public_name_exists():
     assert all(getattr(kb, name).__name__ == name for name in kb.__all__)
+
+
+def test_a_setting_is_never_lost_in_silence(study):
+    study.write_text(examples.text("decoy-bb84"))
+    assert 'did you mean "signal"' in run("rate", study, "--set", "source.intensities.singal=0.9").err
+    assert run("rate", study, "--set", "source.intensities.decoy2=0.1").code == 0
+    study.write_text(examples.text("cow"))
+    assert "has no effect" in run("rate", study, "--set", "channel.misalignment=0.1").err
+    study.write_text(examples.text("mdi"))
+    code, _, err = run("limit", study, "--vary", "source.epsilon", "--between", 0, 1, "--set", "source.alice.epsilon=0")
+    assert (code, "both senders have their own" in err) == (2, True)
+    study.write_text(examples.text("figure-bb84"))
+    assert run("sweep", study, "-o", "t.csv", "--set", "channel.distance_km=10", "--jobs", 1).code == 0
+    assert len(study.with_name("t.csv").read_text().splitlines()) == 1 + 6

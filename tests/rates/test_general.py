@@ -3,6 +3,7 @@
 import cmath
 import math
 
+import numpy as np
 import pytest
 
 import keybound as kb
@@ -63,6 +64,8 @@ def test_rows_that_no_measurement_meets():
         (pair(1), [kb.Row([kb.Term(-1, 0)], 0, 1)], [], r"rows\[0\].*no component -1"),
         (pair(1), [kb.Row([kb.Term(0, 2)], 0, 1)], [], "outcomes run"),
         (pair(1), [kb.Row([kb.Term(0, 0)], 1, 0)], [], "swapped"),
+        (pair(1), iter([]), [], "read only once"),
+        (pair(1), [kb.Row([kb.Term(0.5, 0)], 0, 1)], [], "integer"),
         (pair(1), [kb.Row([kb.Term(0, 0)])], [], "finite low"),
         ([kb.Component([1], sector=k) for k in "ab"], [], [kb.Projection(0, {0: 1, 1: 1})], "one sector"),
     ],
@@ -88,3 +91,11 @@ def test_a_failing_solver_gives_no_result(monkeypatch):
     monkeypatch.setattr(Program, "maximize", lambda *arguments: maximize(*arguments)._replace(value=math.nan))
     with pytest.raises(kb.NotCertifiedError):
         kb.key_rate(kb.Study(protocol="bb84"))
+
+
+def test_generators_numpy_integers_and_later_edits_are_taken_as_meant():
+    components = [kb.Component(np.array([1, 0])) for _ in range(2)]
+    problem = kb.Problem(1, components, [kb.Row([kb.Term(np.int64(0), 0, np.int64(5))], high=np.int64(1))])
+    assert kb.maximize(problem, (kb.Projection(0, {j: np.int64(1)}) for j in [1])).value == pytest.approx(0.2)
+    components[1] = kb.Component([1, 0], epsilon=0.1)
+    assert kb.maximize(problem, [kb.Projection(0, {1: 1})]).value == pytest.approx(0.5)

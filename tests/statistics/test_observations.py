@@ -138,3 +138,26 @@ def test_twin_field_refuses_a_key_state_paired_with_a_test_pulse():
     study = example("twin-field")
     with pytest.raises(kb.InputError, match="row 15: twin-field cannot use"):
         kb.key_rate(with_counts(study, simulated_counts(study) + "0,test,,weak,1e-4,1e-4"))
+
+
+def test_bases_that_cannot_be_compared_are_pointed_out_and_give_no_finite_key():
+    study = example("finite-bb84")
+    result = kb.key_rate(without(study, "0,X", "1,X", "+,Z", "-,Z"))
+    assert [warning.code for warning in result.warnings][1:] == ["basis-independence-untested", "no-finite-key"]
+    assert result.key_rate > result.finite.key_bits == 0
+
+
+@pytest.mark.parametrize("header", ["pulse type", "mu", "alice_intensity", "mean photon number"])
+def test_decoy_counts_are_never_taken_for_single_photons(header):
+    rows = [f"{basis},{mean},1000000,{clicks},10" for mean, clicks in ((0.5, 5000), (0.1, 1000)) for basis in "ZX"]
+    with pytest.raises(kb.InputError, match=header):
+        kb.key_rate(
+            with_counts(kb.Study(protocol="bb84"), "\n".join([f"basis,{header},sent,detections,errors", *rows]))
+        )
+
+
+def test_double_clicks_are_not_dropped():
+    counts = "basis,sent,detections,errors,double_clicks\nZ,1000000,5000,10,0\nX,1000000,5000,10,{}"
+    assert kb.key_rate(with_counts(kb.Study(protocol="bb84"), counts.format(0))).key_rate > 0
+    with pytest.raises(kb.InputError, match='row 3, column "double_clicks"'):
+        kb.key_rate(with_counts(kb.Study(protocol="bb84"), counts.format(90)))

@@ -10,6 +10,7 @@ from keybound.cli.options import (
     DataFile,
     Json,
     StudyFile,
+    interruptible,
     load_study,
     naming,
     protect_inputs,
@@ -47,7 +48,7 @@ def limit(
     from keybound.explore import limit as search
 
     try:
-        with naming(study_file):
+        with naming(study_file), interruptible():
             found = search.limit(study, vary, between, min_rate=min_rate)
     except InputError as error:
         place, _, text = str(error).partition(":")

@@ -1,6 +1,8 @@
 """The arguments that several commands share, and the files that they name."""
 
 import json
+import signal
+import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -8,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from keybound.cli.terminal import note
 from keybound.errors import InputError
 from keybound.files import write_whole
 
@@ -24,11 +27,36 @@ DataFile = Annotated[Path | None, typer.Option(metavar="FILE", help="A count fil
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
-def load_study(path: Path, assignments: list[str] | None, data: Path | None = None) -> "Study":
+def load_study(
+    path: Path, assignments: list[str] | None, data: Path | None = None, *, simulating: bool = False
+) -> "Study":
     from keybound.study import load, parse_assignment
+    from keybound.study.keys import is_overridden
 
     values = dict(map(parse_assignment, assignments or ()))
-    return load(path, values | ({"data.file": str(data)} if data else {}))
+    study = load(path, values | ({"data.file": str(data)} if data else {}))
+    for key in values:
+        if key.startswith("channel.") and study.data and not study.finite and not simulating:
+            note(f"note: --set {key} has no effect, since the statistics come from the counts.")
+        elif is_overridden(study, key):
+            note(f"note: --set {key} has no effect, since both senders have their own.")
+    if study.sweep and values.keys() & study.sweep.keys():
+        axes = {key: axis for key, axis in study.to_dict()["sweep"].items() if key not in values}
+        return study.with_values({"sweep": axes})
+    return study
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """Let Ctrl-C end the process at once. Python would see it only when Clarabel returns, which can take minutes."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGINT, signal.SIG_DFL)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 @contextmanager

@@ -11,6 +11,7 @@ from keybound.cli.options import (
     DataFile,
     Json,
     StudyFile,
+    interruptible,
     load_study,
     naming,
     protect_inputs,
@@ -53,7 +54,7 @@ def rate(
     from keybound.rates.explanation import explained
     from keybound.study import get_value
 
-    with naming(study_file):
+    with naming(study_file), interruptible():
         result = key_rate(study)
     if certificate:
         write_certificate(certificate, result)
@@ -102,7 +103,7 @@ def simulate(
     from keybound.statistics.lab.writing import format_counts
     from keybound.study import parse_assignment, values
 
-    study = load_study(study_file, assignments)
+    study = load_study(study_file, assignments, simulating=True)
     protect_inputs(output, study_file, study)
     if output.suffix.lower() in (".xlsx", ".xls", ".toml", ".json"):
         raise InputError(f"{output}: simulate writes CSV. Choose a name that ends in .csv.")

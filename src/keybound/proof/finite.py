@@ -104,11 +104,11 @@ def _shannon_limit(tally: Tally) -> arb:
 
 @precise
 def reviewed(
-    result: FiniteResult, tally: Tally, basis_dependent: bool
+    result: FiniteResult, tally: Tally, bases_in_doubt: bool
 ) -> tuple[FiniteResult, tuple[ResultWarning, ...]]:
     """Return the result as it may be reported, and what must be said with it."""
-    if basis_dependent:  # the test counts are then on another scale than the sifted key, and loss in X would add key
-        message = "The finite-size proof does not cover detection that depends on Bob's basis, so the run has no key."
+    if bases_in_doubt:  # the test counts may then be on another scale than the sifted key, and loss in X would add key
+        message = "The run has no key: its counts do not show that Bob detects equally well in both bases."
         no_key = replace(result, key_bits=0, phase_error_rate=1.0, key_carrying_bits=0.0)
         return no_key, (ResultWarning("no-finite-key", message),)
     if result.key_bits and result.leaked_bits < below(_shannon_limit(tally)):

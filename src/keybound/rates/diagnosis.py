@@ -20,7 +20,7 @@ _CHEAP = 1e-3  # the price of moving a suspect, against moving any other row
 _CAUSES = """Likely causes:
   - a number or a label was copied wrongly, or two columns are swapped;
   - the intensities are not as calibrated (source.intensity_tolerance states how well they are known);
-  - the background or the alignment drifted between settings;
+  - the background or the alignment drifted between settings, or a receiver's two bases detect differently;
   - the states differ from their description by more than source.epsilon."""
 _ROUNDED = """
   - the probabilities are rounded: without the column "sent" they count as exact, to 14 digits."""

@@ -6,10 +6,11 @@ import numpy as np
 
 from keybound.balls import above, precise
 from keybound.errors import ConflictError
-from keybound.problem import Multipliers, Objective, Problem, validate
+from keybound.problem import Multipliers, Objective, Problem
 from keybound.solver.bounds import certify
 from keybound.solver.conflict import Fit
 from keybound.solver.program import Program
+from keybound.stated import admitted
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ def maximize(problem: Problem, objective: Objective) -> Bound:
 
     Negate the weights for a lower bound. Raises ConflictError if no measurement meets the rows.
     """
-    validate(problem, objective)
+    problem, objective = admitted(problem, objective)
     sizes = np.array([max(abs(row.low or 0), abs(row.high or 0)) for row in problem.rows], float)
     weights = Fit(problem, sizes + 1e-9 * (sizes.max(initial=0) or 1)).conflict() if problem.rows else None
     if weights is not None:

@@ -7,6 +7,7 @@ from keybound import limits
 from keybound.errors import InputError, quoted, suggestion
 from keybound.study.model import Study
 from keybound.study.senders import senders, state_names
+from keybound.study.values import Coherent
 
 Basis = Literal["Z", "X"]
 
@@ -62,6 +63,7 @@ class Vocabulary:
     intensities: tuple[tuple[str, ...], ...]  # empty for pure sources
     outcome_columns: tuple[str, str]
     twin_field: bool  # then key states have no intensity, and the state TEST has one
+    coherent: bool = False  # whether the study gives coherent states, and so says how bright they are
 
     @property
     def state_columns(self) -> tuple[str, ...]:
@@ -79,6 +81,10 @@ def vocabulary(study: Study) -> Vocabulary:
         intensities=tuple(tuple(sender.intensities or ()) for sender in senders(study)),
         outcome_columns=OUTCOME_COLUMNS.get(study.protocol, ("detected_0", "detected_1")),
         twin_field=twin_field,
+        coherent=all(
+            sender.intensity or any(isinstance(state, Coherent) for state in (sender.states or {}).values())
+            for sender in senders(study)
+        ),
     )
 
 
@@ -152,7 +158,10 @@ def _check_setting(row: CountRow, names: Vocabulary, place: str) -> None:
             continue
         where = f'{place}, column "{column}"'
         if intensity is not None and not known:
-            raise InputError(f"{where}: this setting has no intensity in the study. Leave the cell blank.")
+            raise InputError(
+                f"{where}: this setting has no intensity in the study. Give decoy pulses under source.intensities, "
+                "or else leave the cell blank."
+            )
         if known and intensity is None:
             raise InputError(f"{where}: blank. Name the intensity: {', '.join(known)}.")
         if known:

@@ -14,6 +14,7 @@ from keybound.statistics.events import Event, Readout, RowEvents
 EXACT_WIDTH = 1e-14  # relative; rounding alone can make exact probabilities contradict each other
 EXACT_BASIS_TOLERANCE = 1e-9  # relative
 BASIS_DEPENDENT = "basis-dependent-detection"
+BASIS_UNTESTED = "basis-independence-untested"
 
 
 class Observation(NamedTuple):
@@ -51,6 +52,12 @@ def observe(readout: Readout, table: CountTable, failure_probability: float, wid
     chosen += [events.total for events in direct if not (exact and events.parts)]
     twins = _twins(readout, other, direct)
     unequal = [(z, x) for z, x in twins if _differ(z.total, x.total, lambda event: _interval(event, share, 1.0))]
+    if other and not twins:
+        message = (
+            f"{table.origin} has no setting in both of Bob's bases, so it could not be tested that he detects equally "
+            "well in both. If he does not, the key is overstated. Add the X rows of the key's intensity and states."
+        )
+        warnings.append(ResultWarning(BASIS_UNTESTED, message))
     if unequal:
         warnings.append(_basis_warning(table, unequal))
     else:

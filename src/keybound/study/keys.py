@@ -2,6 +2,8 @@
 
 import tomllib
 from collections.abc import Mapping
+from difflib import get_close_matches
+from string import digits
 from typing import Any
 
 from pydantic import BaseModel
@@ -54,6 +56,8 @@ def require_numeric_key(study: Study, key: str) -> None:
         raise InputError(f"{key}: not a number. Name a numeric key, like channel.distance_km.")
     if path[0] in ("data", "finite") and getattr(study, path[0]) is None and key != "finite.rounds":
         raise InputError(f"{key}: the study has no [{path[0]}] table. Add one.")
+    if is_overridden(study, key):
+        raise InputError(f"{key}: both senders have their own, so it has no effect. Name theirs, or remove them.")
     if path[0] == "channel" and study.data is not None and study.finite is None:
         raise InputError(f"{key}: the statistics come from [data], so the channel model has no effect. Remove [data].")
 
@@ -93,6 +97,8 @@ def assign(tables: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
         if value is None:
             table.pop(path[-1], None)
             continue
+        if "intensities" in path[:-1] and path[-1] not in table:
+            _refuse_misspelling(key, path[-1], table)
         table[path[-1]] = value
         for rival in _rivals(key):
             if f"{path[0]}.{rival}" not in values:
@@ -100,6 +106,20 @@ def assign(tables: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
     if fixed := [key.removeprefix(_SHARES) for key in values if key.startswith(_SHARES)]:
         _rebalance(tables["finite"]["intensity_probabilities"], fixed)
     return tables
+
+
+def _refuse_misspelling(key: str, name: str, entries: Mapping[str, Any]) -> None:
+    """A new name adds an intensity, so a slip of the pen must not pass for one. decoy2 beside decoy is no slip."""
+    others = {entry.casefold(): entry for entry in entries if entry.rstrip(digits) != name.rstrip(digits)}
+    if near := get_close_matches(name.casefold(), others, n=1, cutoff=0.8):
+        raise InputError(f"{key}: did you mean {quoted(others[near[0]])}? To add so like a name, set the whole table.")
+
+
+def is_overridden(study: Study, key: str) -> bool:
+    """Return whether this is a key of both senders that each of them sets for itself."""
+    section, _, rest = key.partition(".")
+    name = rest.partition(".")[0]
+    return section == "source" and all(get_value(study, f"source.{who}.{name}") is not None for who in ("alice", "bob"))
 
 
 def _rivals(key: str) -> list[str]:

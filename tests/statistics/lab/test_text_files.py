@@ -126,7 +126,8 @@ def test_pulses_under_an_unknown_name_do_not_make_values_exact(lab, header, cell
 
 def test_other_columns_may_stand_beside_exact_values(lab):
     text = "basis,unix time,photons per pulse,mu,gain,qber\nZ,1700000000,0.5,0.5,0.1,0.03\n"
-    assert lab.values(text) == [(None, 0.1, 0.003)]
+    assert lab.values(text, "coherent-mdi") == [(None, 0.1, 0.003)]
+    assert "no source.intensities" in lab.refusal(text)  # single photons have no such column
 
 
 def test_the_senders_basis_is_not_ignored(lab):

@@ -11,9 +11,10 @@ from keybound.statistics.lab.numerals import is_numeral, parse_numeral
 
 _PULSE_WORDS = ("sent", "pulses", "trials", "rounds", "shots", "emitted", "transmitted")
 _OTHER_LARGE_NUMBERS = frozenset(("time", "timestamp", "date", "id", "seed", "serial", "hz", "rate", "clock"))
+_DOUBLE_WORDS = frozenset(("double", "doubles", "both", "multi", "multiclick", "multiclicks", "doubleclicks"))
 _FEWEST_PULSES = 10_000
 _CELLS_SAMPLED = 20
-_SETTING_WORDS = frozenset(("basis", "bases", "mu", "μ", "decoy", "distance", "km", "loss", "attenuation"))
+_SETTING_WORDS = frozenset(("basis", "bases", "mu", "μ", "decoy", "intensity", "distance", "km", "loss", "attenuation"))
 
 
 def check_no_pulses(extras: Sequence[Column]) -> None:
@@ -26,6 +27,19 @@ def check_no_pulses(extras: Sequence[Column]) -> None:
                 f'give whole numbers under the header "sent", or set columns = {{ sent = {quoted(column.header)} }} '
                 "under [data]. If not, delete the column.",
             )
+
+
+def check_no_double_clicks(extras: Sequence[Column]) -> None:
+    """Refuse a receiver's double clicks in a column of their own: leaving them out would hide errors."""
+    for column in extras:
+        if words(column.header[:100]) & _DOUBLE_WORDS:
+            for index, cell in enumerate(column.cells):
+                if is_numeral(str(cell)) and any(parse_numeral(str(cell)).readings.values()):
+                    raise column.error(
+                        index,
+                        "these look like double clicks, which the proof needs counted with a random bit each. Add "
+                        "them to the detections, half to each outcome, and then delete the column.",
+                    )
 
 
 def check_repeats(extras: Sequence[Column], repeats: Sequence[Sequence[int]]) -> None:

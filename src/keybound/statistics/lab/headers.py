@@ -18,7 +18,8 @@ _ALIASES = {
     "state": "states, alice, alice state, sent state, state sent, prepared state, prepared, input state",
     "alice": "alice state, state alice, state a, a state",
     "bob": "bob state, state bob, state b, b state",
-    "intensity": "intensities, intensity name, intensity label, intensity setting, alice intensity, pulse type, mu, μ",
+    "intensity": "intensities, intensity name, intensity label, intensity setting, alice intensity, pulse type, mu, μ"
+    ", mean photon number",
     "alice_intensity": "intensity alice, intensity a, a intensity, alice mu, mu alice, mu a, μ a",
     "bob_intensity": "intensity bob, intensity b, b intensity, bob mu, mu bob, mu b, μ b",
     "basis": "bases, base",
@@ -75,8 +76,8 @@ class Headers:
         if name in self._names.outcome_columns:
             outcome = name.removeprefix("detected_")
             return [word + outcome for word in _OUTCOME_WORDS] + [outcome] * outcome.isalpha()
-        if name.endswith("intensity") and not any(self._names.intensities):
-            return [name]  # beside a pure source, a column "mu" is only a remark
+        if name.endswith("intensity") and self._names.coherent and not any(self._names.intensities):
+            return [name]  # beside coherent states, a column "mu" is only a remark
         spellings = [name, *_ALIASES[name].split(", ")]
         if name == "basis":
             spellings += (_RECEIVER_BASIS if len(self._names.states) == 1 else _RELAY_BASIS).split(", ")

@@ -14,7 +14,7 @@ from keybound.statistics.lab.body import Body, read_body
 from keybound.statistics.lab.cells import Grid
 from keybound.statistics.lab.decoding import decode
 from keybound.statistics.lab.delimited import split_text
-from keybound.statistics.lab.extras import check_no_pulses, check_repeats
+from keybound.statistics.lab.extras import check_no_double_clicks, check_no_pulses, check_repeats
 from keybound.statistics.lab.headers import Headers
 from keybound.statistics.lab.labels import Labels, column_labels
 from keybound.statistics.lab.numerals import is_numeral, parse_numeral
@@ -41,6 +41,8 @@ def read_counts(data: Data, names: Vocabulary) -> CountTable:
         body = read_body(grid, layout, labels, headers.score)
         if "sent" not in body.columns:
             check_no_pulses(body.extras)
+        if len(names.states) == 1:  # a relay just announces a failure
+            check_no_double_clicks(body.extras)
         settings = _settings(body, labels, names, layout.summed)
         columns = {name: column for name, column in body.columns.items() if name not in labels}
         numbers = read_quantities(columns, data.decimal_mark)
