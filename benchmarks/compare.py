@@ -1,6 +1,7 @@
 """keybound beside the baselines: time, peak memory and signed error, on one core and in one run.
 
-Each method runs in a process of its own. They take turns, so that a change in the machine's speed meets all alike.
+Each method runs in a process of its own. They take short turns, and a ratio is the median over the turns, so that a
+change in the machine's speed meets all alike.
 """
 
 import multiprocessing
@@ -30,10 +31,10 @@ BASELINES = {
     "SDPA by hand": baselines.sdpa_by_hand,
 }
 METHODS = ("keybound", *BASELINES)  # errors are taken against the last
-TURNS = 5
-TURN_SECONDS = 1.0  # a method repeats for at least this long in each turn
+TURNS = 40
+TURN_SECONDS = 0.15  # a method repeats for at least this long in each turn
 TIME_LIMIT = 120.0  # for one turn
-ENOUGH_SECONDS = 20.0  # a method that has run this long takes no more turns
+ENOUGH_SECONDS = 25.0  # a method that has run this long takes no more turns
 
 
 def _phase_error_rate(method: str, tables: dict[str, Any]) -> Callable[[], float]:
@@ -67,16 +68,18 @@ def _serve(pipe: Connection, method: str, tables: dict[str, Any]) -> None:
         except Exception as error:  # a baseline's failure is a result of the benchmark
             pipe.send(f"fails: {type(error).__name__}")
             return
-        pipe.send((times, value, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024))
+        pipe.send(
+            ([statistics.median(times)], sum(times), value, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+        )
 
 
 def measure(tables: dict[str, Any]) -> dict[str, Any]:
-    """Return each method's (times, phase-error rate, peak MB), or the reason why it has none."""
+    """Return each method's (time of each turn, time in all, phase-error rate, peak MB), or why it has none."""
     context, workers = multiprocessing.get_context("spawn"), {}
-    found: dict[str, Any] = dict.fromkeys(METHODS, ([], 0.0, 0.0))
+    found: dict[str, Any] = dict.fromkeys(METHODS, ([], 0.0, 0.0, 0.0))
     for _ in range(TURNS):
         for method in METHODS:
-            if isinstance(found[method], str) or sum(found[method][0]) > ENOUGH_SECONDS:
+            if isinstance(found[method], str) or found[method][1] > ENOUGH_SECONDS:
                 continue
             if method not in workers:
                 pipe, other_end = context.Pipe()
@@ -85,9 +88,11 @@ def measure(tables: dict[str, Any]) -> dict[str, Any]:
             pipe, process = workers[method]
             pipe.send(True)
             reply = pipe.recv() if pipe.poll(TIME_LIMIT) else f"over {TIME_LIMIT:.0f} s"
-            found[method] = reply if isinstance(reply, str) else (found[method][0] + reply[0], *reply[1:])
             if isinstance(reply, str):
+                found[method] = reply
                 process.kill()
+            else:
+                found[method] = found[method][0] + reply[0], found[method][1] + reply[1], *reply[2:]
     for _, process in workers.values():
         process.kill()
     return found
@@ -103,10 +108,10 @@ def main() -> None:
                 print(f"| {problem} | {method} | {entry} | | | |", flush=True)
                 continue
             seconds, truth = statistics.median(entry[0]), found[METHODS[-1]]
-            ratio = seconds / statistics.median(found["keybound"][0])
-            error = "" if entry is truth or isinstance(truth, str) else f"{entry[1] / truth[1] - 1:+.0e}"
+            ratio = statistics.median(its / ours for its, ours in zip(entry[0], found["keybound"][0], strict=False))
+            error = "" if entry is truth or isinstance(truth, str) else f"{entry[2] / truth[2] - 1:+.0e}"
             print(
-                f"| {problem} | {method} | {1e3 * seconds:,.1f} ms | {ratio:.1f}× | {entry[2]:.0f} MB | {error} |",
+                f"| {problem} | {method} | {1e3 * seconds:,.1f} ms | {ratio:.1f}× | {entry[3]:.0f} MB | {error} |",
                 flush=True,
             )
 
