@@ -57,7 +57,8 @@ class Analysis:
         length = None
         if run is not None:
             doubtful = any(warning.code in (BASIS_DEPENDENT, BASIS_UNTESTED) for warning in warnings)
-            length, cautions = finite.reviewed(run.key_length(proof.finite)[0], run.tally, doubtful)
+            length, _ = run.key_length(run.count_bounds(proof.finite))
+            length, cautions = finite.reviewed(length, run.tally, doubtful)
             warnings += cautions
         data = _stored(self.table) if self.study.data else None
         return Result(
@@ -103,14 +104,14 @@ class FiniteAnalysis:
     def model(self) -> FiniteModel:
         return build_finite(self.study, self.schedule, self.reported)
 
-    def key_length(self, proofs: Sequence[CountProof]) -> tuple[FiniteResult, arb]:
-        """Check the proofs, and return the key that the counts give with them, and its length before clipping."""
+    def count_bounds(self, proofs: Sequence[CountProof]) -> list[arb]:
+        """Check the proofs, and return the bound that the counts give with each."""
         model, run = self.model, self.schedule.finite
         if [proof.exponent > 0 for proof in proofs] != [True, False][: len(model.events)]:
             raise CertificateError(
                 "the finite-size proof must bound phase errors from above, single photons from below"
             )
-        bounds = [
+        return [
             finite.count_bound(
                 proof,
                 finite.overhead(model.problem, event, model.discarded, proof),
@@ -120,5 +121,8 @@ class FiniteAnalysis:
             )
             for event, proof in zip(model.events, proofs, strict=True)
         ]
-        inefficiency = self.study.postprocessing.error_correction_inefficiency
+
+    def key_length(self, bounds: Sequence[arb]) -> tuple[FiniteResult, arb]:
+        """Return the key that follows from `count_bounds`, and its length before clipping."""
+        run, inefficiency = self.schedule.finite, self.study.postprocessing.error_correction_inefficiency
         return finite.key_length(run, inefficiency, self.tally, bounds[0], bounds[1] if len(bounds) > 1 else None)

@@ -3,7 +3,7 @@
 import json
 import signal
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -72,10 +72,10 @@ def naming(path: Path) -> Iterator[None]:
         raise
 
 
-def protect_inputs(output: Path, study_file: Path, study: "Study", others: Iterable[Path] = ()) -> None:
+def protect_inputs(output: Path, study_file: Path, study: "Study") -> None:
     """Refuse an output that would replace one of the command's own inputs."""
     named = (study.data and study.data.file, study.finite and study.finite.prediction)
-    for path in (study_file, *others, *(Path(name) for name in named if name)):
+    for path in (study_file, *(Path(name) for name in named if name)):
         if output.exists() and path.exists() and output.samefile(path):
             raise InputError(f"{output}: this is an input of the command, and would be lost. Choose another name.")
 

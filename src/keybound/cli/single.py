@@ -21,8 +21,6 @@ from keybound.cli.terminal import note, say, say_json, show_warnings
 from keybound.errors import InputError
 from keybound.files import write_whole
 
-_CHOSEN = ("source.photon_cutoff", "source.omega", "source.alice.omega", "source.bob.omega")
-
 
 def example(name: Annotated[str | None, typer.Argument(help="The study to print.")] = None) -> None:
     """List the shipped studies, or print one."""
@@ -52,7 +50,7 @@ def rate(
     from keybound.cli.report import explanation_text, result_text
     from keybound.rates.certified import key_rate
     from keybound.rates.explanation import explained
-    from keybound.study import get_value
+    from keybound.study.keys import ANALYSIS_CHOICES, get_value
 
     with naming(study_file), interruptible():
         result = key_rate(study)
@@ -63,7 +61,7 @@ def rate(
         say_json(result.to_dict() | ({"explanation": explanation._asdict()} if explanation else {}))
     else:
         own_states = any(get_value(study, f"source.{who}states") for who in ("", "alice.", "bob."))
-        open_keys = [key for key in _CHOSEN[: None if own_states else 1] if get_value(study, key) is None]
+        open_keys = [key for key in ANALYSIS_CHOICES[: None if own_states else 1] if get_value(study, key) is None]
         chosen = {key: get_value(result.study, key) for key in (*(study.optimize or ()), *open_keys)}
         say(result_text(result, [(key, value) for key, value in chosen.items() if value is not None]))
         if explanation:

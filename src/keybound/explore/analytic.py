@@ -3,12 +3,10 @@
 from keybound.errors import InputError
 from keybound.explore.closed_forms import closed_form, has_closed_form
 from keybound.proof.key_rate import entropy
-from keybound.rates.estimate import FAILED, Merit
+from keybound.rates.estimate import FAILED, Merit, asymptotic_merit
 from keybound.rates.search import Point, Search
 from keybound.rates.space import Space
 from keybound.study import Study
-
-_SATURATED = 0.999  # from this phase-error rate on, only the cost has a slope, and it leads away from the key
 
 
 def analytic_optimum(study: Study) -> dict[str, float]:
@@ -39,4 +37,4 @@ def _merit(study: Study, values: dict[str, float]) -> Merit:
     if form is None:
         return FAILED
     cost = study.postprocessing.error_correction_inefficiency * form.key_yield * float(entropy(form.bit_error_rate))
-    return Merit(form.carrying if form.phase_error_rate < _SATURATED else 0.0, form.phase_error_rate, cost)
+    return asymptotic_merit(form.carrying, form.phase_error_rate, cost)

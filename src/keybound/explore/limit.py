@@ -9,12 +9,12 @@ from keybound.explore.bracket import Bracket, Probe
 from keybound.explore.preflight import require_variable
 from keybound.rates.certified import key_rate
 from keybound.rates.estimate import merit
-from keybound.rates.optimization import ANALYSIS_CHOICES
 from keybound.rates.progress import Progress
 from keybound.rates.resolution import resolve
 from keybound.rates.scales import scale_of
 from keybound.result import Result
 from keybound.study import Study, get_value, values
+from keybound.study.keys import ANALYSIS_CHOICES
 
 _DEPTH = 1e-24  # from an end at 0, a limit is resolved down to this share of the other end
 

@@ -7,11 +7,12 @@ from keybound.analysis import Analysis, FiniteAnalysis
 from keybound.errors import InputError, KeyboundError
 from keybound.explore.grid import Grid
 from keybound.explore.inputs import Inputs
-from keybound.rates.optimization import ANALYSIS_CHOICES, optimized
+from keybound.rates.optimization import optimized
 from keybound.rates.resolution import resolve
 from keybound.rates.scales import SHARES
 from keybound.rates.space import Space
 from keybound.study import Study, require_numeric_key
+from keybound.study.keys import ANALYSIS_CHOICES
 
 _PROBES = 32
 

@@ -9,7 +9,6 @@ from flint import arb
 from keybound.analysis import Analysis, FiniteAnalysis
 from keybound.balls import precise
 from keybound.errors import CertificateError, NotCertifiedError
-from keybound.proof.finite import count_bound, overhead
 from keybound.proof.key_rate import entropy
 from keybound.rates.finite_design import design_proofs
 from keybound.rates.resolution import Resolved, resolve, without_counts
@@ -63,6 +62,11 @@ FAILED = Merit(-1e9, 1.0, 0.0)
 """For a point that gives no bound. It ranks below any that does."""
 
 
+def asymptotic_merit(carrying: float, phase_error_rate: float, cost: float) -> Merit:
+    """Once the bound is saturated, more light still lowers the cost, and that slope leads away from the key."""
+    return Merit(carrying if phase_error_rate < _SATURATED else 0.0, phase_error_rate, cost)
+
+
 def rehearsal(study: Study) -> Resolved:
     """Resolve a study for choosing its free values. A finite run's counts are never read: its prediction stands in."""
     if study.finite is None or study.data is None:
@@ -102,24 +106,17 @@ def _asymptotic(point: Resolved, checked: bool) -> Merit:
     if not all(bound.is_finite() for bound in bounds):
         return FAILED
     carrying, phase_error_rate, correction = analysis.budget(bounds)
-    # Once the bound is saturated, more light still lowers the cost, and that slope leads away from the key.
-    return Merit(float(carrying) if phase_error_rate < _SATURATED else 0.0, phase_error_rate, float(correction))
+    return asymptotic_merit(float(carrying), phase_error_rate, float(correction))
 
 
 def _finite(point: Resolved) -> Merit:
     run = FiniteAnalysis(point.study, point.table)
-    model = run.model
-    proofs = design_proofs(model, run.schedule, run.reported, point.prediction)
-    result, length = run.key_length(proofs)
+    bounds = run.count_bounds(design_proofs(run.model, run.schedule, run.reported, point.prediction))
+    result, length = run.key_length(bounds)
     carrying = result.key_carrying_bits
     cost = float(carrying * (1 - entropy(result.phase_error_rate)) - length)
     if result.phase_error_rate < 1:
         return Merit(carrying, result.phase_error_rate, cost)
-
-    def count(index: int) -> float:
-        discarded = overhead(model.problem, model.events[index], model.discarded, proofs[index])
-        return float(count_bound(proofs[index], discarded, run.tally.tests, run.schedule.finite.rounds, model.cost))
-
     if carrying > 0:
-        return Merit(carrying, count(0) / carrying, cost)
-    return Merit(min(0.0, count(-1)) / result.sifted_bits, 1.0, cost) if result.sifted_bits > 0 else FAILED
+        return Merit(carrying, float(bounds[0]) / carrying, cost)
+    return Merit(min(0.0, float(bounds[-1])) / result.sifted_bits, 1.0, cost) if result.sifted_bits > 0 else FAILED

@@ -12,6 +12,7 @@ from keybound.solver.program import Program
 from keybound.sources import emitters
 from keybound.statistics.channel import predict
 from keybound.statistics.counts import CountTable
+from keybound.study.keys import OMEGA_KEYS
 from keybound.study.model import Study
 from keybound.study.senders import senders
 
@@ -24,7 +25,7 @@ _DECOY_KEYS = ("intensities", "intensity_tolerance")
 def with_best_omega(study: Study, table: CountTable) -> Study:
     """Return the study with ω set for each sender that has own states and no ω, to give the fewest phase errors."""
     everyone = senders(study)
-    places = ["source.omega"] if len(everyone) == 1 else ["source.alice.omega", "source.bob.omega"]
+    places = OMEGA_KEYS[:1] if len(everyone) == 1 else OMEGA_KEYS[1:]
     keys = [key for key, sender in zip(places, everyone, strict=True) if sender.states and sender.omega is None]
     if not keys:
         return study

@@ -8,11 +8,8 @@ from keybound.rates.progress import Progress
 from keybound.rates.search import Point, Search, gained, lost, rank
 from keybound.rates.space import Space
 from keybound.study import Study, get_value, require_numeric_key
+from keybound.study.keys import ANALYSIS_CHOICES, OMEGA_KEYS
 from keybound.study.senders import senders
-
-_OMEGAS = ("source.omega", "source.alice.omega", "source.bob.omega")
-ANALYSIS_CHOICES = (*_OMEGAS, "source.photon_cutoff")
-"""Every value of these gives a valid bound for the same experiment."""
 
 _OMEGA_ROUNDS = 3
 _SOLVER_NOISE = 1e-5  # in the margin
@@ -94,7 +91,7 @@ class _Trials:
             return
         self._omegas = {
             key: omega
-            for key in _OMEGAS
+            for key in OMEGA_KEYS
             if get_value(study, key) is None and (omega := get_value(chosen, key)) is not None
         }
 

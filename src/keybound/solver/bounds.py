@@ -110,7 +110,7 @@ def estimate(program: Program, objective: Objective) -> float:
     """Return the solver's own value, unchecked and to about six digits, for a search."""
     best = program.maximize(objective, QUICK)
     for tuning in TUNINGS[1:]:
-        if best.infeasibility < 1e-5:
+        if best.infeasibility < _FEASIBLE:
             break
         best = min(best, program.maximize(objective, tuning), key=lambda proposal: proposal.infeasibility)
     return best.value

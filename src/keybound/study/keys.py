@@ -13,6 +13,10 @@ from keybound.study.messages import subtable, unknown_key
 from keybound.study.model import Study
 from keybound.study.rules import LENGTH_KEYS
 
+OMEGA_KEYS = ("source.omega", "source.alice.omega", "source.bob.omega")
+ANALYSIS_CHOICES = ("source.photon_cutoff", *OMEGA_KEYS)
+"""Every value of these gives a valid bound for the same experiment."""
+
 _INTEGER_KEYS = ("source.photon_cutoff", "finite.rounds")
 _TABLES_OF_NUMBERS = ("epsilon", "intensities", "intensity_probabilities")
 _NOT_NUMBERS = ("protocol", "states", "key", "test", "intensities", "intensity_probabilities", "prediction", "Z", "X")
