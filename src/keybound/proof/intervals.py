@@ -51,7 +51,7 @@ class _LowerTail:
     """An upper bound on P(X ≤ count) for a binomial X.
 
     The ratio P(i−1)/P(i) = i/(trials − i + 1) · e^(−θ) falls as i does. So a run of terms downward from i is at most a
-    geometric series with the ratio at i. The runs are short enough to overstate the tail by under 0.1 %.
+    geometric series with the ratio at i. The runs are short enough to overstate the tail by under 1 %.
     """
 
     def __init__(self, count: int, trials: int) -> None:

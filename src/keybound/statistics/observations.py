@@ -4,6 +4,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from flint import arb
+
+from keybound.balls import above, below, precise
 from keybound.errors import ResultWarning
 from keybound.proof.intervals import clopper_pearson
 from keybound.proof.key_rate import Interval, KeyStatistics
@@ -99,6 +102,7 @@ def _twins(
     return [(events, partners[light(events)]) for events in z_rows if light(events) in partners]
 
 
+@precise
 def _test_gains(
     gains: Sequence[Interval], twins: Sequence[tuple[RowEvents, RowEvents]], interval: Callable[[Event], Interval]
 ) -> list[Interval]:
@@ -108,7 +112,8 @@ def _test_gains(
     in_z, in_x = max((interval(z.total), interval(x.total)) for z, x in twins)
     if not in_z.low:
         return [Interval(0.0, 1.0)]
-    return [Interval(gain.low * in_x.low / in_z.high, gain.high * in_x.high / in_z.low) for gain in gains]
+    least, most = arb(in_x.low) / in_z.high, arb(in_x.high) / in_z.low
+    return [Interval(below(least * gain.low), above(most * gain.high)) for gain in gains]
 
 
 def _differ(z: Event, x: Event, interval: Callable[[Event], Interval]) -> bool:
