@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import keybound as kb
+from keybound.analysis import FiniteAnalysis
+from keybound.rates.resolution import resolve
 from tests.support import example
 from tests.support.attacks import true_state
 
@@ -62,3 +64,9 @@ def test_the_key_length_follows_from_the_counts_and_the_security_parameters():
     assert result.finite.phase_error_rate == pytest.approx(e, rel=1e-6)
     length = sifted * (1 + e * math.log2(e) + (1 - e) * math.log2(1 - e)) - 1000 - 2 * math.log2(1e10) - math.log2(2e15)
     assert result.finite.key_bits == pytest.approx(length, abs=1.5)
+
+
+def test_the_two_decoy_bounds_share_the_failure_probability():
+    study, table, _, _ = resolve(example("finite-decoy-bb84", {"source.photon_cutoff": 2}))
+    each = math.exp(-float(FiniteAnalysis(study, table).model.cost) / 2)  # of two bounds' ε_1 and ε_2
+    assert 4 * each / (1e-10 / 4) ** 2 == pytest.approx(1)

@@ -37,3 +37,8 @@ def test_a_phase_error_rate_past_one_half_gives_no_key():
 def test_a_vacuous_bound_is_refused(phase_errors, single_photons):
     with pytest.raises(kb.CertificateError, match="vacuous"):
         rate(STATISTICS, 1.2, arb(phase_errors), single_photons)
+
+
+def test_a_stronger_x_basis_does_not_add_single_photons_to_the_key():
+    unequal = KeyStatistics([Interval(0.1, 0.1)], [Interval(0, 0)], test_gains=[Interval(0.2, 0.2)])
+    assert rate(unequal, 1, arb(0), (arb(0.3), arb(0.3))).key_rate == pytest.approx(0.3 * 0.3 / 2)

@@ -4,8 +4,12 @@ import csv
 import io
 
 import pytest
+from scipy.stats import binom
 
 import keybound as kb
+from keybound.rates.resolution import resolve
+from keybound.statistics.events import Readout
+from keybound.statistics.observations import observe
 from tests.support import example, simulated_counts, with_counts
 
 CHEAP_MDI = {"source.trojan_intensity": 0, "source.photon_cutoff": 3, "channel.distance_km": 0}
@@ -161,3 +165,14 @@ def test_double_clicks_are_not_dropped():
     assert kb.key_rate(with_counts(kb.Study(protocol="bb84"), counts.format(0))).key_rate > 0
     with pytest.raises(kb.InputError, match='row 3, column "double_clicks"'):
         kb.key_rate(with_counts(kb.Study(protocol="bb84"), counts.format(90)))
+
+
+@pytest.mark.parametrize("name", ["bb84", "decoy-bb84", "coherent-mdi"])
+def test_all_intervals_together_stay_within_the_failure_probability(name):
+    study = example(name)
+    study, table, _, _ = resolve(with_counts(study, simulated_counts(study, 10**9)))
+    spent = sum(
+        binom.cdf(event.observed, event.row.sent, high) + binom.sf(event.observed - 1, event.row.sent, low) * (low > 0)
+        for event, (low, high) in observe(Readout(study), table, 1e-3).rows
+    )
+    assert 0.5e-3 < spent <= 1e-3
