@@ -4,7 +4,7 @@ import importlib.metadata
 import logging
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, InvalidStateError
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from typing import Any, TypeVar
 
 import keybound
@@ -35,14 +35,12 @@ def connect(address: str) -> Iterator[tuple[Executor, int]]:
     except (OSError, ValueError, RuntimeError, TypeError) as error:
         reason = str(error).partition("\n")[0]
         raise InputError(f"--scheduler: no Dask scheduler answers at {quoted(address)} ({reason}). {fix}") from None
-    try:
+    with _without_tracebacks(), closing(client):
         _check_versions(client.run(importlib.metadata.version, "keybound", on_error="return"))
         threads = sum(client.nthreads().values())
         if not threads:
             _log.info("The scheduler has no workers yet. Waiting for `dask worker`")
         yield _Cluster(client), threads
-    finally:
-        _close(client)
 
 
 class _Cluster(Executor):
@@ -74,14 +72,21 @@ class _Cluster(Executor):
         return future
 
 
-def _close(client: Any) -> None:
-    """Close the client, without the traceback that it logs if it was trying to reconnect."""
-    log = logging.getLogger("distributed.client")
-    before, log.disabled = log.disabled, True
+@contextmanager
+def _without_tracebacks() -> Iterator[None]:
+    """Drop the tracebacks that Dask logs on losing its scheduler, whether it was sending, reconnecting or closing."""
+
+    def plain(record: logging.LogRecord) -> bool:
+        return not record.exc_info
+
+    handlers = list(logging.getLogger("distributed").handlers)
+    for handler in handlers:
+        handler.addFilter(plain)
     try:
-        client.close()
+        yield
     finally:
-        log.disabled = before
+        for handler in handlers:
+            handler.removeFilter(plain)
 
 
 def _check_address(address: str) -> None:
