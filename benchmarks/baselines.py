@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from keybound.problem import Objective, Problem, layout_of
+from keybound.core.problem import Objective, Problem, layout_of
 
 # SDPA's tolerances are absolute for values below 1. These give ten digits of a phase-error probability of 1e-8.
 _SDPA = {"mpfPrecision": 256, "numThreads": 1, "epsilonStar": 1e-18, "epsilonDash": 1e-18}

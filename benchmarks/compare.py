@@ -15,7 +15,7 @@ from typing import Any
 
 import keybound as kb
 from benchmarks import baselines
-from keybound.analysis import Analysis
+from keybound.core.asymptotic import Analysis
 from keybound.rates.resolution import resolve
 
 DECOYS = {"intensities": {"signal": 0.5, "decoy": 0.02, "vacuum": 0}, "photon_cutoff": 4}
@@ -42,10 +42,10 @@ def _phase_error_rate(method: str, tables: dict[str, Any]) -> Callable[[], float
     if method == "keybound":
         study = kb.Study(**tables)
         return lambda: kb.key_rate(study).phase_error_rate
-    study, table, _, _ = resolve(kb.Study(**tables))
-    analysis = Analysis(study, table)
-    program = baselines.plain(analysis.model.problem, analysis.objectives)
-    key_yield = statistics.fmean(sum(gain) / 2 for gain in analysis.model.statistics.gains)
+    setup, table, _, _ = resolve(kb.Study(**tables))
+    analysis = Analysis(setup, table)
+    program = baselines.plain(analysis.problem, analysis.objectives)
+    key_yield = statistics.fmean(sum(gain) / 2 for gain in analysis.observations.key.gains)
 
     def call() -> float:
         phase_errors, *lost_photons = BASELINES[method](program)

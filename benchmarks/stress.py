@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import keybound as kb
 from benchmarks.random_studies import KINDS, random_study
-from keybound.analysis import Analysis
-from keybound.proof.certificate import Proof
+from keybound.core.asymptotic import Analysis
+from keybound.core.certificate import Proof
+from keybound.core.conclusion import conclude
 from keybound.rates.certified import certified_bounds
 from keybound.rates.resolution import resolve
 
@@ -27,11 +28,11 @@ def attempt(seed: int) -> Outcome:
     kind, tables = random_study(seed)
     goal = 1e-3 if tables["protocol"] in ("mdi", "twin-field") else 1e-5
     try:
-        study, table, _, _ = resolve(kb.Study(**tables))
-        analysis = Analysis(study, table)
+        setup, table, _, _ = resolve(kb.Study(**tables))
+        analysis = Analysis(setup, table)
         found = certified_bounds(analysis)
-        proof = Proof(tuple(entry.multipliers for entry in found), ())
-        kb.verify(analysis.result([entry.bound for entry in found], proof, None).certificate)
+        proof = Proof(tuple(entry.multipliers for entry in found))
+        kb.verify(conclude(analysis, [entry.bound for entry in found], proof, None).certificate)
     except kb.KeyboundError:
         return Outcome(seed, kind, float("inf"), goal)
     return Outcome(seed, kind, max(abs(entry.gap) for entry in found), goal)

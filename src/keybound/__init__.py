@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from keybound.errors import (
+    from keybound.core.errors import (
         CertificateError,
         ConflictError,
         InputError,
@@ -16,21 +16,22 @@ if TYPE_CHECKING:
         NotCertifiedError,
         ResultWarning,
     )
-    from keybound.explore.limit import Limit, limit
-    from keybound.explore.plot import plot
-    from keybound.explore.sweep import sweep
-    from keybound.problem import Component, Multipliers, Problem, Projection, Row, Term
-    from keybound.proof.finite import FiniteResult
-    from keybound.rates.certified import key_rate
+    from keybound.core.finite.key import FiniteResult
+    from keybound.core.problem import Component, Multipliers, Problem, Projection, Row, Term
+    from keybound.core.result import Result
+    from keybound.core.study.model import Study
+    from keybound.core.verification import check_bound, verify
+    from keybound.design.best import key_rate
+    from keybound.design.limit import Limit, limit
+    from keybound.lab.study_file import load
     from keybound.rates.general import Bound, maximize
-    from keybound.result import Result
-    from keybound.study import Study, load
-    from keybound.verification import check_bound, verify
+    from keybound.show.plot import plot
+    from keybound.sweeps.sweep import sweep
 
 __version__ = "0.1.0"
 
 _HOMES = {
-    "errors": (
+    "core.errors": (
         "CertificateError",
         "ConflictError",
         "InputError",
@@ -38,16 +39,17 @@ _HOMES = {
         "NotCertifiedError",
         "ResultWarning",
     ),
-    "explore.limit": ("Limit", "limit"),
-    "explore.plot": ("plot",),
-    "explore.sweep": ("sweep",),
-    "problem": ("Component", "Multipliers", "Problem", "Projection", "Row", "Term"),
-    "proof.finite": ("FiniteResult",),
-    "rates.certified": ("key_rate",),
+    "design.limit": ("Limit", "limit"),
+    "show.plot": ("plot",),
+    "sweeps.sweep": ("sweep",),
+    "core.problem": ("Component", "Multipliers", "Problem", "Projection", "Row", "Term"),
+    "core.finite.key": ("FiniteResult",),
+    "design.best": ("key_rate",),
     "rates.general": ("Bound", "maximize"),
-    "result": ("Result",),
-    "study": ("Study", "load"),
-    "verification": ("check_bound", "verify"),
+    "core.result": ("Result",),
+    "core.study.model": ("Study",),
+    "lab.study_file": ("load",),
+    "core.verification": ("check_bound", "verify"),
 }
 
 __all__ = [

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import keybound as kb
 from keybound import examples
-from keybound.cli.report import rounded
+from keybound.show.text import rounded
 from tests.support import run
 
 

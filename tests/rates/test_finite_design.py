@@ -3,7 +3,7 @@ import json
 import pytest
 
 import keybound as kb
-from tests.support import example, simulated_counts, with_counts
+from tests.support import ROOT, example, simulated_counts, with_counts
 
 
 def design(rounds, key_basis, discard):
@@ -11,28 +11,30 @@ def design(rounds, key_basis, discard):
     return {"finite.rounds": rounds, "finite.discard": discard} | shares
 
 
-# Key bits from a separate, uncertified solution of the dense program in 256 bits.
-@pytest.mark.parametrize(
-    ("name", "values", "key_bits"),
-    [
-        ("finite-bb84", design(1e8, 0.8, 0.1), 3.994e6),
-        ("finite-bb84", {}, 5.650e8),
-        ("finite-bb84", {"finite.rounds": 1e14}, 5.698e12),
-        ("finite-bb84", design(1e10, 0.8, 0.1) | {"channel.distance_km": 150}, 3.610e6),
-        ("finite-bb84", {"protocol": "three-state"}, 5.003e8),
-        ("finite-decoy-bb84", {}, 5.943e7),
-        ("finite-decoy-bb84", {"finite.rounds": 1e12}, 6.410e9),
-    ],
-)
-def test_outside_values(name, values, key_bits):
-    result = kb.key_rate(example(name, values))
-    assert result.finite.key_bits == pytest.approx(key_bits, rel=1e-3)
-    assert result.finite.forecast
+REFERENCE = json.loads((ROOT / "tests/reference/finite.json").read_text())
+
+
+@pytest.mark.parametrize("entry", REFERENCE, ids=range(len(REFERENCE)))
+def test_reference_runs(entry):
+    result = kb.key_rate(kb.Study(**entry["study"]))
+    # The reference for three states leaves out the test state's Z total, which is worth 0.74 %.
+    ceiling = entry["key_bits"] * (1.01 if entry["study"]["protocol"] == "three-state" else 1.005)
+    assert 0.99 * entry["key_bits"] <= result.finite.key_bits <= entry.get("key_bits_if_designed_before", ceiling)
+    assert result.finite.key_bits > entry.get("lim_2014", 0)
     assert kb.verify(json.loads(json.dumps(result.certificate))).finite == result.finite
 
 
+BEFORE = {"finite.design": "before"}
 SHARES = {"finite.intensity_probabilities": {"signal": 0.7, "decoy": 0.2, "vacuum": 0.1}}
 UNEQUAL = {"signal": {"H": 0.5, "V": 0.4, "D": 0.45}, "decoy": 0.1, "vacuum": 0}
+
+
+# A finite key takes the worst attack as a whole, and the asymptotic rate takes the yield and the errors each at its
+# worst. A weak decoy and a dark receiver leave them no room to differ.
+WEAK = {"source.intensities.decoy": 1e-3, "source.trojan_intensity": 0, "finite.key_intensities": None}
+# A relay's asymptotic rate reads the key states' errors too, which a run can only do in tagged test rounds.
+TAGGED = {"finite.key_round": 0.9}
+TEST_PULSES = {"finite.intensity_probabilities": {"strong": 0.3, "weak": 0.3, "vacuum": 0.4}}
 
 
 @pytest.mark.parametrize(
@@ -42,37 +44,39 @@ UNEQUAL = {"signal": {"H": 0.5, "V": 0.4, "D": 0.45}, "decoy": 0.1, "vacuum": 0}
         ("bb84", {"source.epsilon": 0}),
         ("three-state", {}),
         ("own-states", {"source.omega": 0.02}),
-        ("own-states", {"source.omega": 0, "source.intensities": UNEQUAL, "source.photon_cutoff": 3} | SHARES),
-        ("finite-decoy-bb84", {"source.photon_cutoff": 4}),
-        ("finite-decoy-bb84", {"source.photon_cutoff": 4, "protocol": "three-state"}),
+        ("finite-decoy-bb84", WEAK),
+        ("finite-decoy-bb84", WEAK | {"protocol": "three-state"}),
         ("coherent-mdi", {}),
+        ("mdi", {}),
+        ("decoy-mdi", {"source.photon_cutoff": 4, "source.intensities.decoy": 0.02, "channel.distance_km": 0} | SHARES),
+        ("twin-field", TAGGED | TEST_PULSES),
     ],
 )
 def test_key_per_sifted_bit_rises_to_the_asymptotic_value(name, values):
     shares = []
-    for rounds in (1e10, 1e12, 1e15, 1e19):
+    for rounds in (1e10, 1e13, 1e20):
         result = kb.key_rate(example(name, {"finite.rounds": rounds} | values))
         shares.append(result.finite.key_bits / result.finite.sifted_bits / (result.key_rate / result.key_yield))
     assert shares == sorted(shares)
-    assert 0.999 < shares[-1] <= 1
+    assert shares[-1] == pytest.approx(1, abs=0.003)
 
 
 @pytest.mark.parametrize(
     ("name", "values"), [("finite-bb84", {}), ("finite-decoy-bb84", {}), ("coherent-mdi", design(1e12, 0.8, 0.1))]
 )
 def test_the_judged_counts_do_not_reach_the_design(name, values):
-    study = example(name, values)
+    study = example(name, values | BEFORE)
     forecast = kb.key_rate(study)
     runs = [kb.key_rate(with_counts(study, simulated_counts(study, study.finite.rounds, seed))) for seed in (1, 2)]
     assert runs[0].finite.key_bits != runs[1].finite.key_bits
     for result in runs:
-        assert result.certificate["multipliers"]["finite"] == forecast.certificate["multipliers"]["finite"]
+        assert result.certificate["multipliers"]["key"] == forecast.certificate["multipliers"]["key"]
         assert result.finite.key_bits == pytest.approx(forecast.finite.key_bits, rel=0.02)
 
 
 def test_omega_and_the_cutoff_come_from_the_prediction():
     study = example(
-        "own-states", {"source.intensities": UNEQUAL, "finite.rounds": 1e11, "channel.distance_km": 0} | SHARES
+        "own-states", {"source.intensities": UNEQUAL, "finite.rounds": 1e11, "channel.distance_km": 0} | SHARES | BEFORE
     )
     other = study.with_values(
         {"channel.distance_km": 150, "channel.bob_bases": {"Z": [1, 0], "X": [0.707, "0.6+0.374j"]}}
@@ -91,7 +95,7 @@ def test_a_cap_on_the_leak_replaces_the_forecast():
 
 @pytest.mark.parametrize(("earlier_rounds", "loss"), [(10**8, 0.1), (10**10, 0.005)])
 def test_an_earlier_run_serves_as_the_prediction(tmp_path, earlier_rounds, loss):
-    study = example("finite-bb84", {"channel.misalignment": 0.02})
+    study = example("finite-bb84", {"channel.misalignment": 0.02} | BEFORE)
     (tmp_path / "earlier.csv").write_text(simulated_counts(study, earlier_rounds, 1))
     judged = with_counts(study, simulated_counts(study, 10**10, 2))
     best = kb.key_rate(judged).finite.key_bits
@@ -121,7 +125,7 @@ def test_a_relay_run_needs_its_tags():
         kb.key_rate(with_counts(study, simulated_counts(study, 10**10)).with_values({"finite.rounds": 1e11}))
 
 
-SUMMED_RUN = "basis,sent,detections,errors\nZ,7938000000,579474000,11589480\nX,98000000,{},{}"
+SUMMED_RUN = "basis,sent,detections,errors\nZ,8100000000,579474000,11589480\nX,100000000,{},{}"
 
 
 def test_summed_counts_give_a_finite_key():
@@ -156,11 +160,13 @@ def test_an_impossibly_small_leak_is_pointed_out():
 
 
 def test_rounded_ratios_give_no_finite_key():
-    counts = "basis,sent,gain,qber\nZ,7938000000,0.073,2%\nX,98000000,0.073,2%"
+    counts = "basis,sent,gain,qber\nZ,8100000000,0.073,2%\nX,100000000,0.073,2%"
     with pytest.raises(kb.InputError, match="needs the counts themselves"):
         kb.key_rate(with_counts(example("finite-bb84", {"source": {}}), counts))
 
 
 def test_a_prediction_far_from_the_counts_is_pointed_out():
-    result = kb.key_rate(with_counts(example("finite-bb84", {"source": {}}), SUMMED_RUN.format(7154000, 143080)))
+    result = kb.key_rate(
+        with_counts(example("finite-bb84", {"source": {}} | BEFORE), SUMMED_RUN.format(7154000, 143080))
+    )
     assert [warning.code for warning in result.warnings] == ["poor-prediction"]

@@ -11,9 +11,9 @@ from unittest import mock
 import keybound as kb
 from keybound import examples
 from keybound.cli import main
-from keybound.statistics.counts import vocabulary
-from keybound.statistics.lab.writing import format_counts
-from keybound.statistics.simulation import simulate
+from keybound.core.study.setup import parse
+from keybound.lab.counts.writing import format_counts
+from keybound.lab.simulation import simulate
 
 ROOT = Path(__file__).parents[2]
 
@@ -46,7 +46,7 @@ def example(name, values=None):
 
 
 def simulated_counts(study, pulses=None, seed=0):
-    return format_counts(simulate(study, pulses, seed), vocabulary(study))
+    return format_counts(simulate(study, pulses, seed), parse(study).vocabulary)
 
 
 def with_counts(study, text):

@@ -11,7 +11,7 @@ import typer
 import keybound
 from keybound.cli import limit, single, sweep
 from keybound.cli.terminal import note, say, show_progress
-from keybound.errors import KeyboundError
+from keybound.core.errors import KeyboundError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -34,7 +34,7 @@ def _keybound(
     """
 
 
-for command in (single.example, single.rate, single.verify, single.simulate, sweep.sweep, sweep.plot, limit.limit):
+for command in (*single.COMMANDS, sweep.sweep, sweep.plot, limit.limit):
     app.command()(command)
 
 

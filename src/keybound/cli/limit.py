@@ -17,11 +17,11 @@ from keybound.cli.options import (
     write_certificate,
 )
 from keybound.cli.terminal import note, say, say_json, show_warnings
-from keybound.errors import InputError
+from keybound.core.errors import InputError
 
 if TYPE_CHECKING:
-    from keybound.explore.limit import Limit
-    from keybound.study import Study
+    from keybound.core.study.model import Study
+    from keybound.design.limit import Limit
 
 _OPTIONS = {"vary": "--vary", "between": "--between", "min_rate": "--min-rate"}
 
@@ -45,7 +45,7 @@ def limit(
     if certificate:
         protect_inputs(certificate, study_file, study)
 
-    from keybound.explore import limit as search
+    from keybound.design import limit as search
 
     try:
         with naming(study_file), interruptible():
@@ -65,8 +65,8 @@ def limit(
 
 
 def _text(found: "Limit", study: "Study") -> str:
-    from keybound.cli.report import result_text
-    from keybound.study import get_value
+    from keybound.lab.keys import get_value
+    from keybound.show.text import result_text
 
     unit = "round" if study.finite or found.vary == "finite.rounds" else "pulse"
     key = f"key of at least {found.min_rate:g} bits per {unit}" if found.min_rate else "key"

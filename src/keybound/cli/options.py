@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from keybound.cli.terminal import note
-from keybound.errors import InputError
-from keybound.files import write_whole
+from keybound.core.errors import InputError
+from keybound.lab.saving import write_whole
 
 if TYPE_CHECKING:
-    from keybound.result import Result
-    from keybound.study import Study
+    from keybound.core.result import Result
+    from keybound.core.study.model import Study
 
 StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="A study file (TOML).", readable=False)]
 Assignments = Annotated[
@@ -30,8 +30,8 @@ Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 def load_study(
     path: Path, assignments: list[str] | None, data: Path | None = None, *, simulating: bool = False
 ) -> "Study":
-    from keybound.study import load, parse_assignment
-    from keybound.study.keys import is_overridden
+    from keybound.lab.keys import is_overridden, parse_assignment
+    from keybound.lab.study_file import load
 
     values = dict(map(parse_assignment, assignments or ()))
     study = load(path, values | ({"data.file": str(data)} if data else {}))
@@ -74,7 +74,9 @@ def naming(path: Path) -> Iterator[None]:
 
 def protect_inputs(output: Path, study_file: Path, study: "Study") -> None:
     """Refuse an output that would replace one of the command's own inputs."""
-    named = (study.data and study.data.file, study.finite and study.finite.prediction)
+    from keybound.core.tables.whole import FILE_KEYS
+
+    named = [getattr(getattr(study, table), key, None) for table, key in FILE_KEYS]
     for path in (study_file, *(Path(name) for name in named if name)):
         if output.exists() and path.exists() and output.samefile(path):
             raise InputError(f"{output}: this is an input of the command, and would be lost. Choose another name.")

@@ -18,8 +18,8 @@ from keybound.cli.options import (
     write_certificate,
 )
 from keybound.cli.terminal import note, say, say_json, show_warnings
-from keybound.errors import InputError
-from keybound.files import write_whole
+from keybound.core.errors import InputError
+from keybound.lab.saving import write_whole
 
 
 def example(name: Annotated[str | None, typer.Argument(help="The study to print.")] = None) -> None:
@@ -47,10 +47,10 @@ def rate(
     if certificate:
         protect_inputs(certificate, study_file, study)
 
-    from keybound.cli.report import explanation_text, result_text
-    from keybound.rates.certified import key_rate
+    from keybound.design.best import key_rate
+    from keybound.lab.keys import ANALYSIS_CHOICES, get_value
     from keybound.rates.explanation import explained
-    from keybound.study.keys import ANALYSIS_CHOICES, get_value
+    from keybound.show.text import explanation_text, result_text
 
     with naming(study_file), interruptible():
         result = key_rate(study)
@@ -74,8 +74,8 @@ def verify(
     as_json: Json = False,
 ) -> None:
     """Check a certificate's claims, with no solver."""
-    from keybound import verification
-    from keybound.cli.report import result_text
+    from keybound.core import verification
+    from keybound.show.text import result_text
 
     result = verification.verify(certificate)
     if as_json:
@@ -96,10 +96,11 @@ def simulate(
     assignments: Assignments = None,
 ) -> None:
     """Write the statistics that the channel model predicts, exact or sampled."""
-    from keybound.statistics import simulation
-    from keybound.statistics.counts import vocabulary
-    from keybound.statistics.lab.writing import format_counts
-    from keybound.study import parse_assignment, values
+    from keybound.core.study.setup import parse
+    from keybound.core.tables import values
+    from keybound.lab import simulation
+    from keybound.lab.counts.writing import format_counts
+    from keybound.lab.keys import parse_assignment
 
     study = load_study(study_file, assignments, simulating=True)
     protect_inputs(output, study_file, study)
@@ -118,11 +119,14 @@ def simulate(
         )
     with naming(study_file):
         if study.optimize:
-            from keybound.rates.optimization import optimized
+            from keybound.design.optimization import optimized
 
             study = optimized(study)
             note("The counts are for the optimised values, which `keybound rate` prints. Put those in the study.")
         table = simulation.simulate(study, count, seed)
-    write_whole(output, format_counts(table, vocabulary(study)))
+    write_whole(output, format_counts(table, parse(study).vocabulary))
     kind = "exact probabilities" if count is None else f"counts, sampled with --seed {seed}"
     note(f"Wrote {len(table.rows)} rows of {kind} to {output}.")
+
+
+COMMANDS = (example, rate, verify, simulate)

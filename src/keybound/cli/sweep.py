@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from keybound import limits
 from keybound.cli.options import Assignments, StudyFile, load_study, naming, protect_inputs
 from keybound.cli.progress import progress
 from keybound.cli.terminal import note
-from keybound.errors import InputError, KeyboundError
+from keybound.core import limits
+from keybound.core.errors import InputError, KeyboundError
 
 if TYPE_CHECKING:
-    from keybound.explore.ledger import Ledger
-    from keybound.explore.sweep import Sweep
+    from keybound.sweeps.ledger import Ledger
+    from keybound.sweeps.sweep import Sweep
 
 _NOT_CSV = (".png", ".svg", ".pdf", ".xlsx", ".xls", ".toml", ".json")
 _SHOWN_FAILURES = 3
@@ -47,7 +47,7 @@ def sweep(
     if output.suffix.lower() in _NOT_CSV:
         raise InputError(f"{output}: the table is CSV. Choose a name that ends in .csv; a picture goes after --plot.")
 
-    from keybound.explore.sweep import Sweep
+    from keybound.sweeps.sweep import Sweep
 
     with naming(study_file):
         plan = Sweep(study)
@@ -56,7 +56,7 @@ def sweep(
     with ExitStack() as stack:
         executor = None
         if scheduler is not None:
-            from keybound.explore.cluster import connect
+            from keybound.sweeps.cluster import connect
 
             executor, threads = stack.enter_context(connect(scheduler))
             jobs = jobs or max(256, _PER_THREAD * threads)
@@ -102,8 +102,8 @@ def plot(
 
 def _check_picture(path: Path, plan: "Sweep") -> None:
     """Refuse now what would otherwise fail only after the sweep."""
-    from keybound.explore.curves import horizontal_key
-    from keybound.explore.plot import picture_format
+    from keybound.show.curves import horizontal_key
+    from keybound.show.plot import picture_format
 
     picture_format(path)
     if not path.parent.is_dir() or path.is_dir():

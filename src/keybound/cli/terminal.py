@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from keybound.errors import ResultWarning, printable
+from keybound.core.errors import ResultWarning, printable
 
 
 def inert(text: str) -> str:

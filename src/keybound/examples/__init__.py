@@ -2,7 +2,7 @@
 
 from importlib.resources import files
 
-from keybound.errors import InputError, quoted, suggestion
+from keybound.core.errors import InputError, quoted, suggestion
 
 
 def names() -> list[str]:

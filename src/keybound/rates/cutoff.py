@@ -4,12 +4,13 @@ import math
 from collections import defaultdict
 from statistics import fmean
 
-from keybound.balls import precise
-from keybound.errors import ResultWarning
-from keybound.protocols import component_count
-from keybound.sources import Setting
-from keybound.statistics.counts import CountTable
-from keybound.statistics.events import Readout
+from keybound.core.balls import precise
+from keybound.core.devices.sender import Setting
+from keybound.core.errors import ResultWarning
+from keybound.core.statistics.counts import CountTable
+from keybound.core.statistics.events import Readout
+from keybound.core.statistics.frequencies import Frequencies
+from keybound.core.study.setup import Setup
 
 _TAIL, _RELAY_TAIL = 1e-4, 1e-3  # the most weight to leave out of a setting, against its gain
 _DIMMEST = 1e-12  # a gain below this gives no key worth a higher cutoff
@@ -17,25 +18,26 @@ _COSTLY_COMPONENTS = 4000  # with ε > 0 each brings three cones; this many take
 
 
 @precise
-def automatic_cutoff(readout: Readout, table: CountTable) -> tuple[int, list[ResultWarning]]:
+def automatic_cutoff(setup: Setup, table: CountTable) -> tuple[int, list[ResultWarning]]:
     """Return the lowest cutoff whose left-out weight is small against the gains, or the highest affordable.
 
     Gains are averaged over the states of equal intensities: a pair that an honest relay never announces says nothing of
     how much weight matters.
     """
+    readout, frequencies = setup.readout, Frequencies(setup.readout, table)
     gains: dict[tuple[str | None, ...], list[float]] = defaultdict(list)
     settings: set[Setting] = set()
     for events in readout.all_events(table):
-        total, sent = events.total, events.total.row.sent
-        gains[total.row.intensities].append((total.observed + 1) / sent if sent else total.observed)
+        total = events.total
+        gains[total.row.intensities].append((total.observed + table.counted) / frequencies.pulses(total))
         settings.update(setting for setting, _ in total.cells)
     share = _RELAY_TAIL if readout.relay else _TAIL
     tails = {intensities: share * max(_DIMMEST, fmean(seen)) for intensities, seen in gains.items()}
     wanted = max(_enough(_mean(readout, setting), tails[tuple(name for _, name in setting)]) for setting in settings)
 
-    cutoff = min(wanted, _highest(readout))
-    if readout.relay and any(sender.sender.epsilon or sender.sender.trojan_intensity for sender in readout.senders):
-        while cutoff > 3 and component_count(readout, settings, cutoff) > _COSTLY_COMPONENTS:
+    cutoff = min(wanted, setup.protocol.highest_cutoff)
+    if readout.relay and any(not sender.epsilon(name).is_zero() for sender in readout.senders for name in sender.names):
+        while cutoff > 3 and setup.component_count(table, cutoff) > _COSTLY_COMPONENTS:
             cutoff -= 1
     if cutoff == wanted:
         return cutoff, []
@@ -44,16 +46,6 @@ def automatic_cutoff(readout: Readout, table: CountTable) -> tuple[int, list[Res
         "and a higher source.photon_cutoff may give more key."
     )
     return cutoff, [ResultWarning("photon-cutoff", message)]
-
-
-def _highest(readout: Readout) -> int:
-    """Return the cutoff past which a point would take much over ten seconds. Complex blocks are twice the size."""
-    if not readout.relay:
-        return 24
-    if readout.twin_field:
-        return 10
-    plain = all(len(sender.names) <= 4 and not sender.is_complex for sender in readout.senders)
-    return 10 if plain else 6
 
 
 def _mean(readout: Readout, setting: Setting) -> float:

@@ -5,25 +5,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from keybound.analysis import Analysis
-from keybound.errors import ConflictError
+from keybound.core.asymptotic import Analysis
+from keybound.core.errors import ConflictError
+from keybound.core.statistics.counts import CountRow, line_numbers
+from keybound.core.statistics.observations import Observation
 from keybound.solver.conflict import Fit
 from keybound.solver.hermitian import Array
 from keybound.solver.rows import ZERO_YIELD
-from keybound.statistics.counts import CountRow, line_numbers
-from keybound.statistics.observations import Observation
 
 _MOST_SUSPECTS = 4
 _LEAST_WEIGHT = 0.5  # of a row in the proof of the conflict, against the heaviest
 _CHEAP = 1e-3  # the price of moving a suspect, against moving any other row
 
-_CAUSES = """Likely causes:
+_CAUSES = """
   - a number or a label was copied wrongly, or two columns are swapped;
   - the intensities are not as calibrated (source.intensity_tolerance states how well they are known);
   - the background or the alignment drifted between settings, or a receiver's two bases detect differently;
   - the states differ from their description by more than source.epsilon."""
 _ROUNDED = """
-  - the probabilities are rounded: without the column "sent" they count as exact, to 14 digits."""
+  - the numbers are rounded: with no error bar they count as exact. Give bars, like 0.49 ± 0.02, or counts;"""
+_NARROW_BARS = """
+  - one standard error is missed a third of the time. Raise data.standard_errors, and give every number its bar;"""
+_RECEIVER = """
+  - Bob's bases differ by more than [receiver] allows, in its efficiencies, its splitter or its dark counts;"""
 _CAUTION = """
 Do not raise epsilon until the data fit: that a value fits does not make it true. Measure the source instead."""
 
@@ -35,18 +39,18 @@ class _Suspect(NamedTuple):
 
 
 def is_consistent(analysis: Analysis) -> bool:
-    return Fit(analysis.model.problem, _units(analysis)).conflict() is None
+    return Fit(analysis.problem, _units(analysis)).conflict() is None
 
 
-def require_consistent(analysis: Analysis) -> None:
-    """Raise ConflictError if the checker confirms that no channel gives the analysis's statistics."""
+def require_consistent(analysis: Analysis) -> Fit:
+    """Return the fit of the analysis's statistics, or raise ConflictError if the checker confirms a conflict."""
     units = _units(analysis)
-    fit = Fit(analysis.model.problem, units)
+    fit = Fit(analysis.problem, units)
     weights = fit.conflict()
     if weights is None:
-        return
+        return fit
     members: dict[CountRow, list[int]] = {}
-    for index, origin in enumerate(analysis.model.origins):
+    for index, origin in enumerate(analysis.origins):
         if origin is not None:
             members.setdefault(origin.event.row, []).append(index)
     heaviest = sorted(members.values(), key=lambda indices: -abs(weights[indices]).max())[:_MOST_SUSPECTS]
@@ -59,21 +63,26 @@ def require_consistent(analysis: Analysis) -> None:
     raise ConflictError(
         f"{analysis.table.origin}: no channel could give these data from the stated source, so there is no key.\n"
         f"The rows that weigh most in the conflict:\n{lines}"
+        + "Likely causes:"
+        + (_NARROW_BARS if any(row.bars for row in analysis.table.rows) else _ROUNDED) * (not analysis.table.counted)
+        + _RECEIVER * (analysis.setup.readout.detectors is not None)
         + _CAUSES
-        + _ROUNDED * (analysis.table.rows[0].sent is None)
         + _CAUTION
     )
 
 
 def _units(analysis: Analysis) -> Array:
     """Return each row's standard deviation or, for an exact probability, its size. An identity cannot move."""
-    largest = max(origin.interval.high for origin in analysis.model.origins if origin) or 1.0
+    largest = max(origin.interval.high for origin in analysis.origins if origin) or 1.0
 
     def unit(origin: Observation) -> float:
-        count, sent = origin.event.observed, origin.event.row.sent
-        return math.sqrt(max(count * (1 - count / sent), 1)) / sent if sent else count + ZERO_YIELD * largest
+        count, pulses = origin.event.observed, origin.pulses
+        if analysis.table.counted:
+            return math.sqrt(max(count * (1 - count / pulses), 1)) / pulses
+        low, high = origin.interval
+        return ((high - low) / 2 if origin.event.row.bars else count) + ZERO_YIELD * largest
 
-    return np.array([unit(origin) if origin else 0.0 for origin in analysis.model.origins])
+    return np.array([unit(origin) if origin else 0.0 for origin in analysis.origins])
 
 
 def _suspect(analysis: Analysis, fit: Fit, units: Array, weights: Array, indices: list[int]) -> _Suspect:
@@ -85,15 +94,15 @@ def _suspect(analysis: Analysis, fit: Fit, units: Array, weights: Array, indices
     alone = bool(abs(np.delete(moves, indices)).max(initial=0) < 1e-3 * abs(moves[index]))
     if not alone:
         index = max(indices, key=lambda i: abs(weights[i]))
-    origin = analysis.model.origins[index]
+    origin = analysis.origins[index]
     assert origin is not None
     event, row = origin.event, origin.event.row
     too_low = (moves if alone else weights)[index] > 0
     start = f"{line_numbers(row)} ({row.label}), {event.name}: {event.observed:,.15g} is"
-    seen = event.observed / (row.sent or 1)
+    seen = event.observed / origin.pulses
     needed = origin.interval[int(too_low)] + moves[index] * units[index]
     size = abs(needed - seen) / units[index]
-    amount = f"{size:,.0f} standard deviations" if row.sent else f"{abs(needed - seen):.2g}"
+    amount = f"{size:,.0f} standard deviations" if analysis.table.counted else f"{abs(needed - seen):.2g}"
     if alone:
         text = f"{start} {amount} {'below the least' if too_low else 'above the most'} that the other rows allow."
     else:

@@ -3,18 +3,19 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from keybound.analysis import Analysis
-from keybound.balls import precise
-from keybound.errors import NotCertifiedError
-from keybound.problem import Multipliers
-from keybound.proof.certificate import parse
-from keybound.proof.checker import upper_bound
-from keybound.proof.key_rate import entropy
+from keybound.core.asymptotic import Analysis
+from keybound.core.balls import precise
+from keybound.core.certificate import parse
+from keybound.core.errors import NotCertifiedError
+from keybound.core.problem import Multipliers
+from keybound.core.proof.checker import upper_bound
+from keybound.core.proof.key_rate import entropy
+from keybound.core.result import Result
+from keybound.core.study import setup as setups
+from keybound.core.verification import contents
+from keybound.lab.keys import get_value
 from keybound.rates.certified import certified_bounds
 from keybound.rates.diagnosis import is_consistent
-from keybound.result import Result
-from keybound.study import get_value
-from keybound.verification import contents
 
 _WIDTHS = (1 / 64, 1 / 8, 1 / 4, 1 / 2)  # of the confidence intervals; the narrowest that fits is taken
 
@@ -50,25 +51,28 @@ class _Terms(NamedTuple):
 def explained(result: Result) -> Explanation:
     """Account for the difference between a result's key yield and its key."""
     stored = parse(result.certificate, "certificate")
-    study, table = contents(stored)
+    setup, table = contents(stored)
     proof = stored.proof.asymptotic
-    terms = full = _terms(Analysis(study, table), proof)
+    terms = full = _terms(Analysis(setup, table), proof)
     costs: list[float | None] = []
-    for names in (("epsilon", "trojan_intensity"), ("intensity_tolerance",)):
+    for names in (
+        ("epsilon", "trojan_intensity", "injected_photons"),
+        ("intensity_tolerance", "correlated_intensity_tolerance"),
+    ):
         keys = [f"source.{who}{name}" for who in ("", "alice.", "bob.") for name in names]
-        present = {key: 0.0 for key in keys if get_value(study, key)}
-        simpler = Analysis(study.with_values(present), table)
+        present = {key: 0.0 for key in keys if get_value(setup.study, key)}
+        simpler = Analysis(setups.parse(setup.study.with_values(present)), table)
         if present and (found := _proof_if_consistent(simpler)):
-            study, proof, before, terms = simpler.study, found, terms, _terms(simpler, found)
+            setup, proof, before, terms = simpler.setup, found, terms, _terms(simpler, found)
             costs.append(max(0.0, terms.key - before.key))
         else:
             costs.append(None if present else 0.0)
     before = terms
-    if table.rows[0].sent:
+    if table.counted or (setup.study.data and any(row.bars for row in table.rows)):
         # Observed frequencies seldom fit a channel exactly. So take the multipliers of the narrowest intervals that do,
         # and apply them to the frequencies.
-        narrowed = (_proof_if_consistent(Analysis(study, table, width)) for width in _WIDTHS)
-        terms = _terms(Analysis(study, table, 0.0), next(filter(None, narrowed), proof))
+        narrowed = (_proof_if_consistent(Analysis(setup, table, width)) for width in _WIDTHS)
+        terms = _terms(Analysis(setup, table, 0.0), next(filter(None, narrowed), proof))
     finite_size = 0.0
     if result.finite and result.finite.sifted_bits:
         finite_size = max(0.0, full.key) - result.finite.key_bits / result.finite.sifted_bits * result.key_yield
@@ -88,7 +92,7 @@ def explained(result: Result) -> Explanation:
 
 @precise
 def _terms(analysis: Analysis, proof: Sequence[Multipliers]) -> _Terms:
-    problem = analysis.model.problem
+    problem = analysis.problem
     bounds = [upper_bound(problem, *pair) for pair in zip(analysis.objectives, proof, strict=True)]
     carrying, phase_error_rate, correction = analysis.budget(bounds)
     return _Terms(float(carrying), float(carrying * entropy(phase_error_rate)), float(correction))
@@ -96,7 +100,7 @@ def _terms(analysis: Analysis, proof: Sequence[Multipliers]) -> _Terms:
 
 def _proof_if_consistent(analysis: Analysis) -> tuple[Multipliers, ...] | None:
     try:
-        if analysis.study.data is None or is_consistent(analysis):
+        if analysis.setup.study.data is None or is_consistent(analysis):
             return tuple(found.multipliers for found in certified_bounds(analysis))
     except NotCertifiedError:
         pass

@@ -2,57 +2,90 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache
 
-from keybound.analysis import Analysis
-from keybound.balls import precise
+from keybound.core.asymptotic import Analysis
+from keybound.core.balls import precise
+from keybound.core.finite.tally import key_settings
+from keybound.core.problem import Problem
+from keybound.core.statistics.counts import CountTable
+from keybound.core.study.setup import Setup, parse
 from keybound.rates.progress import Progress
 from keybound.solver.conic import QUICK
 from keybound.solver.program import Program
-from keybound.sources import emitters
-from keybound.statistics.channel import predict
-from keybound.statistics.counts import CountTable
-from keybound.study.keys import OMEGA_KEYS
-from keybound.study.model import Study
-from keybound.study.senders import senders
 
 _GRID = 6
 _RADIANS = 1e-4
-_DECOY_KEYS = ("intensities", "intensity_tolerance")
+_CLEAR = 0.8  # the best phase has at most this share of its opposite's errors, unless the bound is saturated
+_DECOY_KEYS = ("intensities", "intensity_tolerance", "correlated_intensity_tolerance", "side_channel")
+_LEAK_KEYS = ("epsilon", "trojan_intensity", "isolation_db", "injected_photons", "correlation_length")
 
 
 @precise
-def with_best_omega(study: Study, table: CountTable) -> Study:
-    """Return the study with ω set for each sender that has own states and no ω, to give the fewest phase errors."""
-    everyone = senders(study)
-    places = OMEGA_KEYS[:1] if len(everyone) == 1 else OMEGA_KEYS[1:]
-    keys = [key for key, sender in zip(places, everyone, strict=True) if sender.states and sender.omega is None]
-    if not keys:
-        return study
-    trial = study
-    if study.protocol == "mdi" and study.data is None and everyone[0].intensities:
-        # Single photons have nearly the same best phase, in a problem a hundredth the size.
-        pure = {f"{table}.{key}": None for table in ("source", "source.alice", "source.bob") for key in _DECOY_KEYS}
-        trial = study.with_values(pure | {"source.photon_cutoff": None})
-        table = predict(trial)
+def with_best_omega(setup: Setup, table: CountTable, *, public: bool = False) -> Setup:
+    """Return the set-up with ω chosen for each sender that leaves it open, to give the fewest phase errors.
 
-    progress = Progress()
+    With `public`, the rows of a finite run's key rounds are not looked at.
+    """
+    if None not in setup.omegas:
+        return setup
+    trial = setup
+    if setup.readout.relay and setup.readout.decoy and setup.study.data is None:
+        # Single photons have nearly the same best phase, in a problem a hundredth the size.
+        trial = _without(setup, _DECOY_KEYS, "source.photon_cutoff", "finite", "schedule")
+        table = trial.predict()
+    elif table.counted and not public:  # an earlier run may have had any size
+        trial = _without(setup, (), "finite") if table.rows[0].sent else setup
+    best, clear = _search(trial, table, public)
+    if not clear:  # where leaks saturate the bound every phase ties, so ask the source without them
+        best, _ = _search(_without(trial, _LEAK_KEYS), table, public)
+    return setup.with_omegas(best)
+
+
+def _without(setup: Setup, sender_keys: Sequence[str], *others: str) -> Setup:
+    senders = ["source", *(f"source.{who}" for who in ("alice", "bob") if getattr(setup.study.source, who))]
+    keys = [*(f"{sender}.{key}" for sender in senders for key in sender_keys), *others]
+    return parse(setup.study.with_values(dict.fromkeys(keys)))
+
+
+def _search(setup: Setup, table: CountTable, public: bool) -> tuple[list[float], bool]:
+    """Return each sender's phase, and whether that is clearly better than its opposite."""
+    analysis, progress = Analysis(setup, table), Progress()
+    program = Program(_public_problem(analysis) if public else analysis.problem, analysis.objectives[0])
+
+    def all_omegas(phases: tuple[float, ...]) -> list[float]:
+        chosen = iter(phases)
+        return [next(chosen) if omega is None else omega for omega in setup.omegas]
 
     @cache
     def phase_errors(phases: tuple[float, ...]) -> float:
         progress.report("Searching for the best omega")
-        model = Analysis(trial.with_values(dict(zip(keys, phases, strict=True))), table).model
-        value = Program(model.problem, model.phase_errors).maximize(model.phase_errors, QUICK).value
+        value = program.maximize(analysis.phase_errors(all_omegas(phases)), QUICK).value
         return value if math.isfinite(value) else 1.0
 
-    best = (0.0,) * len(keys)
-    if any(sender.is_complex for sender in emitters(study)):
+    best = (0.0,) * setup.omegas.count(None)
+    if any(sender.is_complex for sender in setup.senders):
         # The phase errors of two senders depend on the difference and on the sum of their phases.
-        for direction in [(1.0,)] if len(keys) == 1 else [(-0.5, 0.5), (0.5, 0.5)]:
+        for direction in [(1.0,)] if len(best) == 1 else [(-0.5, 0.5), (0.5, 0.5)]:
             best = _line_search(phase_errors, best, direction)
     else:  # a real problem is symmetric under ω → −ω, so its best ω is 0 or π
         best = min(best, (*best[:-1], math.pi), key=phase_errors)
-    return study.with_values(dict(zip(keys, best, strict=True)))
+    opposite = (*best[:-1], math.remainder(best[-1] + math.pi, math.tau))
+    return all_omegas(best), phase_errors(best) < _CLEAR * phase_errors(opposite)
+
+
+def _public_problem(analysis: Analysis) -> Problem:
+    finite = analysis.setup.study.finite
+    if finite is None:
+        return analysis.problem
+    secret = {setting for bits in key_settings(analysis.setup.readout, finite.key_intensities) for setting in bits}
+    rows = [
+        row
+        for row, origin in zip(analysis.problem.rows, analysis.origins, strict=True)
+        if origin is None or origin.event.row.basis == "X" or origin.event.settings[0] not in secret
+    ]
+    return replace(analysis.problem, rows=rows)
 
 
 def _line_search(

@@ -1,77 +1,112 @@
-"""From the user's study to one with every value resolved, and its statistics."""
+"""From the user's study to a set-up with every value resolved, and its statistics."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
-from keybound.errors import InputError, ResultWarning
+from keybound.core.balls import precise
+from keybound.core.errors import InputError, ResultWarning
+from keybound.core.finite.run import design_time
+from keybound.core.statistics.counts import CountTable
+from keybound.core.statistics.coverage import check_design, key_rows
+from keybound.core.study.model import Study
+from keybound.core.study.setup import Setup, parse
+from keybound.core.tables.data import Data
+from keybound.core.tables.schedule import Finite
+from keybound.core.tables.source import SIGNAL
+from keybound.core.tables.values import replaced
+from keybound.lab.loss_profile import with_profile
 from keybound.rates.cutoff import automatic_cutoff
 from keybound.rates.omega import with_best_omega
-from keybound.statistics.channel import predict
-from keybound.statistics.counts import CountTable, vocabulary
-from keybound.statistics.coverage import key_rows
-from keybound.statistics.events import Readout
-from keybound.study.model import Data, Study
-from keybound.study.senders import senders, with_defaults
+
+_FORMER_DISCARD = 0.02  # the default that count files of the first release were made under
 
 
 class Resolved(NamedTuple):
-    study: Study
+    setup: Setup
     table: CountTable  # the statistics to judge
-    prediction: CountTable  # those that every free choice was made from; for a finite run, never the measured ones
+    prediction: CountTable  # those that every free choice is made from
     warnings: list[ResultWarning]
 
 
+@precise
 def resolve(study: Study) -> Resolved:
     """Fill in the defaults, get the statistics, and choose the photon cutoff and ω where the study leaves them open."""
-    study = with_defaults(study)
-    table = predict(study) if study.data is None else _read(study, study.data)
-    if study.finite is None:
-        chosen, warnings = _choose(study, table)
-        return Resolved(chosen, table, table, warnings)
-    blind = without_counts(study)
-    prediction = table if study.data is None and not study.finite.prediction else _prediction(blind)
-    if table.rows[0].sent is not None and 2 * len(_tests(table) & _tests(prediction)) > len(_tests(table)):
-        raise InputError(
-            f"finite.prediction: {prediction.origin} holds the very counts that are being judged, and the bound fails "
-            "if they shape it. Name an earlier run's file, or remove the key to use the channel model."
-        )
-    chosen, warnings = _choose(blind, prediction)
-    return Resolved(chosen.model_copy(update={"data": study.data}), table, prediction, warnings)
-
-
-def without_counts(study: Study) -> Study:
-    """Return the study with no way left to reach its measured counts."""
-    if study.data is None:
-        return study.model_copy(update={"data": Data()}) if study.finite and study.finite.prediction else study
-    return study.model_copy(update={"data": study.data.model_copy(update={"file": None, "counts": None})})
-
-
-def _choose(study: Study, table: CountTable) -> tuple[Study, list[ResultWarning]]:
+    setup = parse(study := with_profile(study))
+    table = prediction = setup.predict() if study.data is None else _read(setup, study.data)
     warnings: list[ResultWarning] = []
-    if senders(study)[0].intensities and study.source.photon_cutoff is None:
-        readout = Readout(study)
-        key_rows(readout, table, readout.all_events(table))
-        cutoff, warnings = automatic_cutoff(readout, table)
-        study = study.model_copy(update={"source": study.source.model_copy(update={"photon_cutoff": cutoff})})
-    return with_best_omega(study, table), warnings
+    after = False
+    if study.finite is not None:
+        setup, warnings = _with_discard(study, study.finite, setup, table)
+        after = (design := design_time(study.finite, table)) == "after"
+        keys = study.finite.key_intensities or ((SIGNAL,) if setup.readout.decoy else None)
+        finite = replaced(setup.study.finite or study.finite, design=design, key_intensities=keys)
+        setup = replace(setup, study=replaced(setup.study, finite=finite))
+        if after and finite.prediction:
+            message = (
+                'With finite.design = "after" the proof is chosen from the counts, and finite.prediction is not read.'
+            )
+            warnings.append(ResultWarning("prediction-unused", message))
+        elif not after and (table.counted or finite.prediction):
+            prediction = _prediction(setup, finite, table)
+    if setup.senders[0].intensities and not setup.cutoff:
+        key_rows(setup.readout, prediction, setup.readout.all_events(prediction))
+        cutoff, held = automatic_cutoff(setup, prediction)
+        setup, warnings = setup.with_cutoff(cutoff), warnings + held
+    return Resolved(with_best_omega(setup, prediction, public=after), table, prediction, warnings)
 
 
-def _read(study: Study, data: Data) -> CountTable:
-    from keybound.statistics.lab import read_counts
+def for_prediction(setup: Setup) -> Setup:
+    """Return the set-up for judging an earlier run, which had this source but may have had any size and design."""
+    return parse(replaced(setup.study, finite=None, data=setup.study.data or Data()))
+
+
+def _with_discard(study: Study, finite: Finite, setup: Setup, table: CountTable) -> tuple[Setup, list[ResultWarning]]:
+    """Return the set-up with the former default for discarded rounds, if only that explains the pulses sent."""
+
+    def fits(candidate: Setup) -> bool:
+        try:
+            check_design(candidate.readout, table, candidate.readout.all_events(table))
+        except InputError:
+            return False
+        return True
+
+    if finite.discard is not None or table.rows[0].sent is None or fits(setup):
+        return setup, []
+    former = parse(replaced(study, finite=replaced(finite, discard=_FORMER_DISCARD)))
+    if not fits(former):
+        return setup, []
+    message = (
+        f"The pulses sent in {table.origin} fit a run that discarded 2 % of its rounds, so that is assumed. "
+        f"State finite.discard = {_FORMER_DISCARD} if it did, and correct finite.rounds if it did not."
+    )
+    return former, [ResultWarning("discard-assumed", message)]
+
+
+def _read(setup: Setup, data: Data) -> CountTable:
+    from keybound.lab.counts import read_counts
 
     if data.file is None and data.counts is None:
         raise InputError('data.file: missing. Name the count file, like file = "counts.csv", or pass --data.')
-    return read_counts(data, vocabulary(study))
+    return read_counts(data, setup.vocabulary)
 
 
-def _prediction(blind: Study) -> CountTable:
-    if blind.finite and blind.finite.prediction and blind.data:
-        return _read(blind, blind.data.model_copy(update={"file": blind.finite.prediction}))
-    try:
-        return predict(blind)
-    except InputError:
+def _prediction(setup: Setup, finite: Finite, table: CountTable) -> CountTable:
+    """Return an earlier run's table, or else the channel model's. The judged counts only serve to refuse a copy."""
+    if not finite.prediction:
+        try:
+            return parse(replaced(setup.study, data=None)).predict()
+        except InputError:
+            raise InputError(
+                "finite.prediction: missing. The channel model cannot predict these states, so name an earlier run's "
+                'file, or remove design = "before".'
+            ) from None
+    prediction = _read(setup, replaced(setup.study.data or Data(), file=finite.prediction, counts=None))
+    if table.counted and 2 * len(_tests(table) & _tests(prediction)) > len(_tests(table)):
         raise InputError(
-            "finite.prediction: missing. The channel model cannot predict these states, so name an earlier run's file."
-        ) from None
+            f"finite.prediction: {prediction.origin} holds the very counts that are being judged, and the bound fails "
+            "if they shape it. Name an earlier run's file, or remove the key to have the proof chosen after the run."
+        )
+    return prediction
 
 
 def _tests(table: CountTable) -> set[object]:

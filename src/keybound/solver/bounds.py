@@ -7,9 +7,9 @@ from typing import NamedTuple, TypeVar
 
 from flint import arb
 
-from keybound.errors import CertificateError, NotCertifiedError
-from keybound.problem import Multipliers, Objective, Problem
-from keybound.proof.checker import upper_bound
+from keybound.core.errors import CertificateError, NotCertifiedError
+from keybound.core.problem import Multipliers, Objective, Problem
+from keybound.core.proof.checker import upper_bound
 from keybound.solver.conic import QUICK, Tuning
 from keybound.solver.program import Program, Proposal
 

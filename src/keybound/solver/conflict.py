@@ -1,9 +1,13 @@
 """Whether any measurement meets the rows. If none does, every bound would "verify", so this comes before any key."""
 
+from contextlib import suppress
+from functools import cache
+
 import numpy as np
 
-from keybound.errors import NotCertifiedError
-from keybound.problem import Problem
+from keybound.core.errors import CertificateError, NotCertifiedError
+from keybound.core.problem import Problem
+from keybound.core.proof.witness import Witness, misses
 from keybound.solver.bounds import TUNINGS, checked
 from keybound.solver.hermitian import Array
 from keybound.solver.program import Program
@@ -18,6 +22,7 @@ class Fit:
     def __init__(self, problem: Problem, units: Array) -> None:
         self._problem, self._units = problem, units
         self._program = Program(problem, (), give=units)
+        self._solved = cache(lambda tuning: self._program.least_moves(np.ones(len(units)), tuning)[0])
 
     def conflict(self) -> Array | None:
         """Return None if a measurement meets the rows, and otherwise each row's weight in the proof that none does.
@@ -27,7 +32,7 @@ class Fit:
         """
         least = np.inf
         for tuning in TUNINGS:
-            proposal, _ = self._program.least_moves(np.ones(len(self._units)), tuning)
+            proposal = self._solved(tuning)
             found = checked(self._problem, (), proposal)
             if found and found[0] < 0:
                 weights: Array = np.array(found[1].rows) * self._units
@@ -41,6 +46,14 @@ class Fit:
             "no bound could be certified: the data lie at the very edge of what the stated source can produce, and "
             "neither a channel that gives them nor a proof that none does was found. Check the source's description."
         )
+
+    def witness(self) -> Witness | None:
+        """Return a measurement that meets the rows and has passed the checker, if one is found."""
+        for tuning in TUNINGS:
+            with suppress(CertificateError):
+                misses(self._problem, witness := self._solved(tuning).witness())
+                return witness
+        return None
 
     def moves(self, prices: Array) -> Array:
         """Return the moves, upward positive, with the least Σ price · |move|. They are estimates, for messages."""

@@ -1,5 +1,6 @@
 """A conic program, gathered as sparse entries in batches, and the one call to Clarabel."""
 
+import copy
 import math
 from collections.abc import Sequence
 from functools import cache
@@ -54,6 +55,13 @@ class Conic:
         self._constants: list[tuple[Array, Array | float]] = []
         self._data: tuple[Sparse, Array] | None = None
 
+    def extended(self) -> "Conic":
+        """Return a program with these variables and cones, to which more can be added."""
+        other = copy.copy(self)
+        other._cones, other._entries, other._constants = list(self._cones), list(self._entries), list(self._constants)
+        other._data = None
+        return other
+
     def variables(self, *shape: int) -> Array:
         start = self.variable_count
         self.variable_count += math.prod(shape)
@@ -105,12 +113,16 @@ class Conic:
         return rows
 
     def maximize(self, objective: Array, tuning: Tuning) -> Solution:
-        """Solve. The constraints are assembled once, and cannot be added to afterwards."""
+        """Solve. The constraints are assembled once, and cannot be added to afterwards.
+
+        Variables past the objective's end have the coefficient 0.
+        """
         if self._data is None:
             self._data = negated_sum((self._row_count, self.variable_count), self._entries), np.zeros(self._row_count)
             for rows, constant in self._constants:
                 self._data[1][rows] = constant
         matrix, constants = self._data
+        objective = np.concatenate([objective, np.zeros(self.variable_count - len(objective))])
         program = zero_matrix(self.variable_count), (-objective).tolist(), matrix, constants.tolist(), self._cones
         try:
             found = clarabel.DefaultSolver(

@@ -1,91 +1,187 @@
-"""Choosing a, x and Λ for a finite run, from predicted counts, in one conic program.
+"""The multipliers x and Λ of a finite run, for given factors of its carriers, from one conic program.
 
-The best bound on an event's count is the largest count that Eve can reach within a budget of ln(1/ε_1) + ln(1/ε_2).
-She spends it on three things: test counts that differ from their means (a Poisson relative entropy each), an event
-count that differs from its own, and states that drift from ψ_j to ψ_j + δ_j (N t p_j |δ_j|² each, which is what the
-discarded rounds limit). The budget's multiplier gives a, the rows' give x, and the failure blocks' give Λ.
+They are the dual of: maximise N · C − Σ D(N_r ‖ m_r) over measurements, where C is the carriers' mean factor less 1,
+and m_r is an event's mean count, with the part of C that it counts added. That makes the factor 1 − x_r exact.
 
-The entropies are approximated by second-order cones, which stay well scaled at any N. That can only cost key: the
-checker evaluates the true logarithms.
+The Poisson relative entropies D are approximated by second-order cones, which stay well scaled at any N. That can only
+cost key: the checker evaluates the true logarithms.
 """
 
 import math
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from keybound.problem import Objective, Problem
-from keybound.proof.finite import CountProof
+from keybound.core.finite.model import RunModel
+from keybound.core.problem import Multipliers, Objective
+from keybound.core.proof.witness import Witness
 from keybound.solver.conic import Conic, Tuning
 from keybound.solver.hermitian import Array, hermitian
 from keybound.solver.measurement import Measurement
 from keybound.solver.rows import Rows
 
-# −ln(1 − x) = ∫ x/(1 − s x) ds over [0, 1], by the Gauss–Radau rule. Its node at s = 1 keeps x below 1.
+# −ln(1 − x) = ∫ x/(1 − t x) dt over [0, 1], by the Gauss–Radau rule. Its node at t = 1 keeps x below 1.
 _NODES = np.array([(4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1])
 _WEIGHTS = np.array([(16 - 6**0.5) / 36, (16 + 6**0.5) / 36, 1 / 9])
-_FEWEST_COUNTS = 0.05  # a cell predicted to be empty would get x = 1, and one stray click would then cost all key
-_LARGEST = 0.9999  # of x, and of 1 − e^a
+_FEWEST_COUNTS = 0.05  # an event with no count would get x = 1, and one stray click would then cost all key
+_OBJECTIVE_SIZE = 10
 
-
-class Forecast(NamedTuple):
-    """The run that the proof is designed for."""
-
-    rounds: float
-    counts: Array  # for each row
-    discarded: Sequence[float]  # t·p_j
-    budget: float
+Logarithms: TypeAlias = Mapping[int, tuple[float, float]]  # ln w_ok and ln w_err, for each class of carriers
+Partition: TypeAlias = Sequence[Sequence[int]]  # sets of events that share an x; any other event has x = 0
 
 
 class Design(NamedTuple):
     """The solver's unchecked answer."""
 
-    bound: float  # on the event's count, at the predicted counts, roughly
+    evidence: float  # Σ N_r ln(1 − x_r) − N Tr Λ
+    x: Array  # for each event
+    divergence: float  # how unlikely the worst attack makes the counts and the carriers
+    carriers: dict[int, tuple[float, float]]  # for each class, their number under that attack, and their phase errors
     infeasibility: float
     least_margin: float
-    proof: Callable[[float, float], CountProof]  # given a repair, and a factor up to 1 on e^a − 1, x and Λ together
+    multipliers: Callable[[float], Multipliers]  # given a repair
+    witness: Callable[[], Witness]
 
 
-def design(problem: Problem, event: Objective, sign: int, forecast: Forecast, size: float, tuning: Tuning) -> Design:
-    """Propose a bound from above (sign 1) or from below (sign −1) on the count of an event of about `size`."""
-    conic, rows = Conic(), Rows(problem)
-    rounds, budget = forecast.rounds, forecast.budget
-    counts = np.maximum(forecast.counts, _FEWEST_COUNTS)
-    high = (np.sqrt(counts) + math.sqrt(budget)) ** 2 / rounds
-    drift = budget / (rounds * np.maximum(forecast.discarded, 1e-200))
-    upper = (np.sqrt(rows.upper_bounds(high)) + np.sqrt(drift)[:, None]) ** 2
-    measurement = Measurement(conic, problem, event, upper, drift)
+class _Piece(NamedTuple):
+    carrier_class: int
+    event: int | None
+    variables: Array
+    coefficients: Array  # of its clicks, its phase errors, and the clicks that a receiver may miss
+    deficit: float
 
-    # Each mean count is a mixture of (√N + √budget · d)² over the nodes, at the cost budget · d²/s.
-    shifts, squares = _squares(conic, rows.count, len(_NODES))
-    norms = high * rounds
-    linear, quadratic = (2 * np.sqrt(counts * budget) / norms)[:, None] * _WEIGHTS, (budget / norms)[:, None] * _WEIGHTS
-    targets = conic.zero(counts.shape, (shifts, linear), (squares, quadratic), constant=counts / norms)
-    rows.add_to(conic, measurement, targets, -1 / high)
-    shift, square = _squares(conic, 1, 1)
-    spending = conic.nonnegative((1,), (square, -2.0), (measurement.drift_variables.reshape(1, -1), -1.0), constant=1.0)
-    conic.add(spending, squares, -_WEIGHTS / _NODES)
 
-    coefficients = sign * measurement.coefficients_of(event)
-    coefficients[shift] = 2 * math.sqrt(size * budget) / rounds
-    scale = float(np.abs(coefficients).max())
-    solution = conic.maximize(coefficients / scale, tuning)
-    dual = solution.dual * scale
-    price = max(float(dual[spending[0]]), 1e-14 * scale)
+class RunProgram:
+    """Eve's measurement for one run, assembled once for any factors and any partition of the events."""
 
-    def proof(margin: float, damping: float) -> CountProof:
-        multipliers = (dual[targets] + margin) / high
-        # The δ's entries cannot be raised as Λ's are, so the margin for them comes from lowering all the rest.
-        factor = damping * budget / (rounds * (price + 4 * margin))
-        factor /= max(1, factor * float(multipliers.max()) / _LARGEST, -sign * factor / _LARGEST)
-        return CountProof(
-            math.log1p(sign * factor), measurement.multipliers(dual * factor, multipliers * factor, margin * factor)
+    def __init__(self, model: RunModel, omegas: Sequence[float], counts: Array, rounds: float, budget: float) -> None:
+        """`budget` is about the divergence that Eve can afford. It only sets scales."""
+        self.counts, self._rounds, self._budget = counts, rounds, budget
+        self._conic, self._rows = Conic(), Rows(model.problem)
+        self._identities = np.array(model.identities, int)
+        self._deficit, self._surplus = np.array([(float(own.deficit), float(own.surplus)) for own in model.limits]).T
+        self._most = np.array([-1 if limits.most is None else limits.most for limits in model.limits], int)
+        high = np.full(self._rows.count, np.inf)
+        high[: len(counts)] = self._high(counts) + self._deficit
+        pieces = model.pieces(omegas)
+        coupling = [projection for piece in pieces for projection in piece.errors]
+        self._measurement = Measurement(self._conic, model.problem, coupling, self._rows.upper_bounds(high))
+        self._norms = self._rows.norms(self._measurement)
+        self._certain: Array = (self._most >= 0) & (self._norms[self._most] == self._norms[: len(counts)])
+        self._certain &= self._deficit + self._surplus == 0
+        self._pieces = [
+            _Piece(p.carrier_class, p.event, *self._sparse(p.clicks, p.errors, p.missed), float(p.deficit))
+            for p in pieces
+        ]
+
+    def _high(self, counts: Array) -> Array:
+        high: Array = (np.sqrt(counts) + math.sqrt(self._budget)) ** 2 / self._rounds
+        return high
+
+    def _sparse(self, *objectives: Objective) -> tuple[Array, Array]:
+        dense = np.array([self._measurement.coefficients_of(objective) for objective in objectives])
+        variables = np.flatnonzero(dense.any(axis=0))
+        return variables, dense[:, variables]
+
+    def solve(self, logarithms: Logarithms, partition: Partition, tuning: Tuning) -> Design:
+        conic, rounds, size = self._conic.extended(), self._rounds, len(partition)
+        group = np.full(len(self.counts), size)  # the last gathers the events that are left out
+        for index, members in enumerate(partition):
+            group[list(members)] = index
+
+        def summed(values: Array) -> Array:
+            return np.bincount(group, values, size + 1)[:size]
+
+        counts = np.maximum(summed(self.counts), _FEWEST_COUNTS)
+        high = self._high(counts)
+        pieces = [
+            (piece, _weights(*logarithms[piece.carrier_class]))
+            for piece in self._pieces
+            if piece.carrier_class in logarithms
+        ]
+        constants = np.zeros(size + 1)
+        for piece, weights in pieces:
+            constants[size if piece.event is None else group[piece.event]] += weights[2] * piece.deficit
+
+        # Each mean count is a mixture of (√N_r + √budget · d)² over the nodes, at the cost budget · d²/t.
+        shifts, squares = _squares(conic, size, len(_NODES))
+        linear = (2 * np.sqrt(counts * self._budget) / (rounds * high))[:, None] * _WEIGHTS
+        quadratic = (self._budget / (rounds * high))[:, None] * _WEIGHTS
+        certain: Array = summed(~self._certain) == 0
+        capped: Array = summed(self._most < 0) == 0
+        targets = np.zeros((2, size + 1), int)  # mean − least ≥ 0, and most − mean ≥ 0
+        factors = np.zeros((2, size + 1))
+        for side, cone, chosen, slack in (
+            (0, conic.zero, certain, self._deficit),
+            (0, conic.nonnegative, ~certain, self._deficit),
+            (1, conic.nonnegative, ~certain & capped, self._surplus),
+        ):
+            sign, picked = 1 - 2 * side, np.flatnonzero(chosen)
+            constant = ((sign * (counts / rounds - constants[:size]) + summed(slack)) / high)[picked]
+            parts = (shifts[picked], sign * linear[picked]), (squares[picked], sign * quadratic[picked])
+            targets[side, picked], factors[side, picked] = (
+                cone(picked.shape, *parts, constant=constant),
+                -sign / high[picked],
+            )
+        identities = conic.zero(self._identities.shape)
+        self._add_rows(conic, targets[:, group], factors[:, group], identities)
+
+        coefficients = np.zeros(conic.variable_count)
+        for piece, weights in pieces:
+            coefficients[piece.variables] += (own := weights @ piece.coefficients)
+            for side in (0, 1) if piece.event is not None else ():
+                place = side, group[piece.event]
+                conic.add(targets[place], piece.variables, own * factors[place])
+        coefficients[squares] = -self._budget / rounds * _WEIGHTS / _NODES
+        scale = float(abs(coefficients).max()) / _OBJECTIVE_SIZE or 1.0
+        solution = conic.maximize(coefficients / scale, tuning)
+        dual = solution.dual * scale
+        shared = -(dual[targets] * factors).sum(axis=0)
+        x, repair = shared[group], abs(factors[0, group])
+        free = dual[identities] / self._norms[self._identities]
+        divergence, carriers = self._attack(logarithms, solution.primal, x)
+        bounded = shared[:size, None].clip(max=1 - 1e-6)
+        return Design(
+            evidence=-rounds * (solution.value * scale + constants.sum()),
+            x=x,
+            divergence=divergence + float(counts @ ((bounded / (1 - _NODES * bounded)) ** 2 @ (_WEIGHTS * _NODES))),
+            carriers=carriers,
+            infeasibility=solution.primal_residual,
+            least_margin=solution.least_margin * scale,
+            multipliers=lambda margin: self._measurement.multipliers(
+                dual, np.concatenate([x + margin * repair, free]), margin
+            ),
+            witness=lambda: self._measurement.witness(solution.primal),
         )
 
-    return Design(
-        sign * solution.value * scale * rounds, solution.primal_residual, solution.least_margin * scale, proof
-    )
+    def _add_rows(self, conic: Conic, targets: Array, factors: Array, identities: Array) -> None:
+        """Add each event's least and greatest probability to its targets, and each identity to its own."""
+        for side, rows in enumerate((np.arange(len(self.counts)), self._most)):
+            used = factors[side] != 0
+            to_row, by_row = np.zeros(self._rows.count, int), np.zeros(self._rows.count)
+            to_row[rows[used]], by_row[rows[used]] = targets[side, used], factors[side, used]
+            if not side:
+                to_row[self._identities], by_row[self._identities] = identities, -1 / self._norms[self._identities]
+            self._rows.add_to(conic, self._measurement, to_row, by_row)
+
+    def _attack(self, logarithms: Logarithms, primal: Array, x: Array) -> tuple[float, dict[int, tuple[float, float]]]:
+        """Return the divergence within the events, and each class's carriers and errors, as the factors tilt them."""
+        divergence, found = 0.0, {carrier_class: np.zeros(2) for carrier_class in logarithms}
+        for piece in self._pieces:
+            if piece.carrier_class in logarithms:
+                clicks, errors, missed = piece.coefficients @ primal[piece.variables]
+                means = self._rounds * np.array([clicks - errors - missed - piece.deficit, errors])
+                logs = np.array(logarithms[piece.carrier_class])
+                tilted = means * np.exp(logs) * (1 if piece.event is None else 1 - x[piece.event])
+                divergence += float(tilted @ logs - means @ np.expm1(logs))
+                found[piece.carrier_class] += tilted
+        return divergence, {key: (float(ok + errors), float(errors)) for key, (ok, errors) in found.items()}
+
+
+def _weights(ok: float, error: float) -> Array:
+    """Return the weights of a carrier's clicks, errors and missed clicks in its mean factor less 1."""
+    return np.array([math.expm1(ok), math.expm1(error) - math.expm1(ok), max(0.0, -math.expm1(min(ok, error)))])
 
 
 def _squares(conic: Conic, *shape: int) -> tuple[Array, Array]:

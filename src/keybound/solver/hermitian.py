@@ -72,6 +72,13 @@ class Hermitian:
         inner = hermitian(vectors.shape[-2], self.is_complex)
         return self.functional(vectors.take(inner.row, -2), vectors.take(inner.column, -2) * inner.factor[:, None])
 
+    def matrices(self, parameters: Array) -> Array:
+        """Return the matrices whose parameters lie along the last axis."""
+        basis = np.zeros((self.count, self.size, self.size), complex)
+        basis[np.arange(self.count), self.row, self.column] = 1 / (self.factor * (1 + self.identity))
+        basis += basis.swapaxes(1, 2).conj()
+        return np.tensordot(parameters, basis if self.is_complex else basis.real, 1)
+
     def from_dual(self, dual: Array) -> Array:
         """Return the matrices that the duals of these cones stand for; `dual` has one line for each."""
         upper = np.zeros((self.size**2, len(dual)), self._dual_value.dtype)

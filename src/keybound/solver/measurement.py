@@ -14,10 +14,11 @@ from typing import NamedTuple
 import numpy as np
 from flint import acb
 
-from keybound.problem import Multipliers, Objective, Problem, coupled_groups, layout_of
+from keybound.core.problem import Multipliers, Objective, Problem, coupled_groups, layout_of
+from keybound.core.proof.witness import Witness
 from keybound.solver.conic import Conic
 from keybound.solver.hermitian import Array, Hermitian, doubles, hermitian
-from keybound.solver.spans import Spans
+from keybound.solver.spans import INSIDE, Spans
 
 _ROOT_2 = 2**0.5
 
@@ -30,15 +31,9 @@ class _Group(NamedTuple):
 
 
 class Measurement:
-    """⟨ψ_j|E_γ|ψ_j⟩ is Σ_k coefficients[j, γ, k] · x[variables[j, γ, k]].
+    """⟨ψ_j|E_γ|ψ_j⟩ is Σ_k coefficients[j, γ, k] · x[variables[j, γ, k]]."""
 
-    With `drift`, each ψ_j becomes ψ_j + δ_j, where δ_j is a free vector of about that squared length. The caller pays
-    for it: ⟨δ_j|E_γ|δ_j⟩ is drift[j] · x[drift_variables[j, γ]].
-    """
-
-    def __init__(
-        self, conic: Conic, problem: Problem, objective: Objective, upper: Array, drift: Array | None = None
-    ) -> None:
+    def __init__(self, conic: Conic, problem: Problem, objective: Objective, upper: Array) -> None:
         """`upper` bounds ⟨ψ_j|E_γ|ψ_j⟩. It only sets scales, so it may be rough."""
         self._conic = conic
         layout = layout_of(problem)
@@ -49,6 +44,7 @@ class Measurement:
         self._unknown = np.array(list(layout.epsilon), int)
         epsilon = np.zeros((len(upper), 1))
         epsilon[self._unknown, 0] = np.minimum(list(map(float, layout.epsilon.values())), 1)
+        self._epsilon = epsilon[self._unknown, 0]
         upper = np.minimum(upper, 1e6)
         on_reference = (np.sqrt(upper) + np.sqrt(epsilon)) ** 2 / np.maximum(1 - epsilon, 1e-6)
         self._spans = Spans(conic, layout, on_reference, self._is_complex)
@@ -56,7 +52,7 @@ class Measurement:
         kept = upper / (upper + epsilon)
         self._along, self._across = root * np.sqrt(1 - epsilon) * kept, np.sqrt(epsilon * kept)
         z = self._spans.z[self._spans.ket_number]
-        self.variables = z[..., None].repeat(3 if drift is None else 5, axis=2)
+        self.variables = z[..., None].repeat(3, axis=2)
         self.coefficients = np.zeros(self.variables.shape)
         self.coefficients[..., 0] = self._along**2
 
@@ -66,10 +62,9 @@ class Measurement:
         if len(self._unknown):
             shift = -root * np.sqrt(epsilon * (1 - epsilon)) / (upper + epsilon)
             self._add_perpendiculars(z, single, root, np.sqrt(kept), shift)
-        self._drift = drift
-        if drift is not None:
-            self._add_drift(drift, single)
         self._groups = [self._add_group(members) for members in groups]
+        self._group_of = {member: group for group in self._groups for member in group.members}
+        self._variable_count = conic.variable_count
 
     def _add_perpendiculars(self, z: Array, single: Array, root: Array, stretch: Array, shift: Array) -> None:
         """Add the blocks on {φ̂, w}, where φ = root · φ̂ and ⊥ = stretch · w + shift · φ̂."""
@@ -85,30 +80,16 @@ class Measurement:
         maps = pair.compression(vectors).swapaxes(1, 2).reshape(len(unknown), pair.count, -1)
         self._failure_rows = conic.positive_image(pair, block.reshape(len(unknown), -1), -maps, pair.identity)
 
-    def _add_drift(self, drift: Array, single: Array) -> None:
-        """Add the blocks on {ψ, δ}, both scaled to order 1. Only the real part of their overlap matters."""
-        conic = self._conic
-        added = conic.variables(*self.variables.shape[:2], 2)
-        size = self._along**2 + self._across**2
-        maps = np.zeros((*size.shape, 3, 5))
-        maps[..., 0, :3] = self.coefficients[..., :3] / size[..., None]
-        maps[..., 1, 3] = maps[..., 2, 4] = 1
-        self.variables[..., 3:] = added
-        self.coefficients[..., 3], self.coefficients[..., 4] = np.sqrt(2 * size * drift[:, None]), drift[:, None]
-        conic.positive_image(hermitian(2, False), self.variables[single], maps[single])
-        self.drift_variables: Array = added[..., 1]
-
     def _add_group(self, members: list[int]) -> _Group:
-        """Add the joint block on the members' span, their w's and their δ's."""
+        """Add the joint block on the members' span and their w's."""
         conic = self._conic
         outer, outer_variables, whitened = self._spans.block(members)
         unknown = [k for k, member in enumerate(members) if self._across[member, 0]]
-        drifting = range(len(members) if self._drift is not None else 0)
-        if not unknown and not drifting:
+        if not unknown:
             return _Group(members, outer, outer_variables, whitened)
         outcomes, _, dimension = whitened.shape
         rank = min(len(members), dimension)
-        space = hermitian(rank + len(unknown) + len(drifting), self._is_complex)
+        space = hermitian(rank + len(unknown), self._is_complex)
         on_span = space.column < rank
         if rank == dimension:  # the sector's block is a corner of this one
             variables = np.empty((outcomes, space.count), int)
@@ -130,32 +111,35 @@ class Measurement:
             own = np.array([self._blocks[members[k]] for k in unknown]).swapaxes(0, 1)[..., 1:]
             maps = space.compression(np.stack([unit[:, unknown], w[:, unknown]], axis=2))[:, :, 1:]
             conic.zero(own.shape, (own[..., None], -1.0), (variables[:, None, None], maps))
-        if self._drift is not None:
-            delta = np.zeros(unit.shape)
-            delta[:, drifting, range(space.size - len(members), space.size)] = 1
-            own = self.variables[members].swapaxes(0, 1)[..., 3:]
-            pairs = np.stack([states / np.linalg.norm(states, axis=2, keepdims=True), delta], axis=2)
-            conic.zero(
-                own.shape, (own[..., None], -1.0), (variables[:, None, None], space.compression(pairs)[:, :, 1:3])
-            )
-            states = states + delta * np.sqrt(self._drift[members])[:, None]
         return _Group(members, space, variables, states)
 
     def coefficients_of(self, objective: Objective) -> Array:
-        """Return the objective's coefficient for every variable that the program has so far."""
-        total = np.zeros(self._conic.variable_count)
+        """Return the objective's coefficient for each of the measurement's variables."""
+        total = np.zeros(self._variable_count)
         for outcome, amplitudes, weight in objective:
             first = next(iter(amplitudes))
             if len(amplitudes) == 1:
                 factor = float(weight) * abs(complex(amplitudes[first])) ** 2
                 np.add.at(total, self.variables[first, outcome], factor * self.coefficients[first, outcome])
             else:
-                group = next(group for group in self._groups if first in group.members)
+                group = self._group_of[first]
                 vector = (
                     doubles([amplitudes.get(j, 0) for j in group.members], self._is_complex) @ group.states[outcome]
                 )
                 total[group.variables[outcome]] += float(weight) * group.space.functional(vector, vector)
         return total
+
+    def witness(self, primal: Array) -> Witness:
+        """Return a solution as a measurement, pulled just inside whatever limit the solver's rounding broke."""
+        factors, on_kets = self._spans.factors(primal)
+        before = on_kets[self._spans.ket_number[self._unknown]]
+        after = (self.coefficients * primal[self.variables]).sum(axis=2)[self._unknown].clip(0)
+        after /= np.maximum(after.sum(axis=1, keepdims=True) / INSIDE, 1)
+        shifts = np.sqrt(after) - np.sqrt(before)
+        roots = sum(np.sqrt((1 - clicks.sum(axis=1)).clip(1e-300)) for clicks in (before, after))
+        distance = (shifts**2).sum(axis=1) + ((after - before).sum(axis=1) / roots) ** 2
+        allowed = (1 - 1e-8) * 2 * self._epsilon / (1 + np.sqrt(1 - self._epsilon))
+        return Witness(factors, (shifts * np.sqrt(allowed / np.maximum(distance, allowed))[:, None]).tolist())
 
     def multipliers(self, dual: Array, rows: Array, margin: float) -> Multipliers:
         """Return Λ, the sum of the failure blocks' duals with `margin` added to its diagonal, beside the given λ."""

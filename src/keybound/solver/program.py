@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from keybound.problem import Multipliers, Objective, Problem
+from keybound.core.problem import Multipliers, Objective, Problem
+from keybound.core.proof.witness import Witness
 from keybound.solver.conic import Conic, Solution, Tuning
 from keybound.solver.hermitian import Array
 from keybound.solver.measurement import Measurement
@@ -22,6 +23,7 @@ class Proposal(NamedTuple):
     infeasibility: float  # how far its measurement is from meeting the rows, which are normalised
     least_margin: float  # the repair with which to start
     multipliers: Callable[[float], Multipliers]  # given a repair τ: Λ + τ·1 and λ + τ/high
+    witness: Callable[[], Witness]  # its measurement
 
 
 class Program:
@@ -85,5 +87,6 @@ class Program:
             infeasibility=solution.primal_residual,
             least_margin=solution.least_margin * scale,
             multipliers=lambda margin: self._measurement.multipliers(dual, rows + margin * repair, margin),
+            witness=lambda: self._measurement.witness(solution.primal),
         )
         return proposal, solution

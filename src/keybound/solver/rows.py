@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from keybound.problem import Problem
+from keybound.core.problem import Problem
 from keybound.solver.conic import Conic
 from keybound.solver.hermitian import Array
 from keybound.solver.measurement import Measurement

@@ -5,13 +5,15 @@ small the yields. Sectors of one shape are handled as one batch.
 """
 
 from collections import defaultdict
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from keybound.problem import Layout
+from keybound.core.problem import Layout
 from keybound.solver.conic import Conic
 from keybound.solver.hermitian import Array, Hermitian, doubles, hermitian
+
+INSIDE = 1 - 1e-12  # the most that a witness lets its clicks sum to
 
 
 class _Batch(NamedTuple):
@@ -20,6 +22,7 @@ class _Batch(NamedTuple):
     kets: Array  # [sector, ket, amplitude]
     ket_numbers: Array  # [sector, ket]
     whitened: Array  # T†φ: [sector, outcome, ket, amplitude]
+    whitening: Array  # the map from amplitudes to T†φ: [sector, outcome, amplitude, ·]
     variables: Array  # X: [sector, outcome, parameter]
     bounded: Array  # the sectors that have a failure block
     axes: Array  # the orthonormal basis of each such block: [sector, vector, amplitude]
@@ -88,7 +91,8 @@ class Spans:
             own = variables[bounded].reshape(len(bounded), -1)
             failure_rows = conic.positive_image(space, own, -maps, space.identity)
             axes = axes if basis is None else axes @ basis[bounded].swapaxes(1, 2)
-        return _Batch(sectors, space, kets, ket_numbers, whitened, variables, bounded, axes, failure_rows)
+        whitening = columns if basis is None else basis.conj()[:, None] @ columns
+        return _Batch(sectors, space, kets, ket_numbers, whitened, whitening, variables, bounded, axes, failure_rows)
 
     def block(self, components: list[int]) -> tuple[Hermitian, Array, Array]:
         """Return the sector's block X, [outcome, parameter], and these components' T†φ, [outcome, component, ·]."""
@@ -106,6 +110,19 @@ class Spans:
                 matrices[batch.bounded] += batch.axes.swapaxes(1, 2) @ own @ batch.axes.conj()
             found.update(zip(batch.sectors, matrices, strict=True))
         return [found[index] for index in range(len(found))]
+
+    def factors(self, primal: Array) -> tuple[list[Any], Array]:
+        """Return each sector's rows f with E_γ = Σ f† f, by outcome, and the ⟨φ|E_γ|φ⟩ that they give each ket."""
+        found: dict[int, Any] = {}
+        on_kets = np.empty(self.z.shape)
+        for batch in self._batches:
+            sizes, vectors = np.linalg.eigh(batch.space.matrices(primal[batch.variables]))
+            columns = batch.whitening @ (vectors.conj() * np.sqrt(sizes.clip(0))[:, :, None])
+            total = np.linalg.eigvalsh((columns @ columns.conj().swapaxes(2, 3)).sum(axis=1))[:, -1]
+            columns /= np.sqrt(np.maximum(total / INSIDE, 1))[:, None, None, None]
+            on_kets[batch.ket_numbers] = (abs(batch.kets[:, None] @ columns) ** 2).sum(axis=3).swapaxes(1, 2)
+            found.update(zip(batch.sectors, columns.swapaxes(2, 3).tolist(), strict=True))
+        return [found[index] for index in range(len(found))], on_kets
 
     @property
     def ket_count(self) -> int:

@@ -1,0 +1,160 @@
+"""What all protocols share: collecting components, and the probabilities of events and of phase errors on them."""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from typing import NamedTuple, TypeAlias
+
+from flint import arb
+
+from keybound.core.balls import Ball, conjugate
+from keybound.core.devices.kets import SCALAR
+from keybound.core.devices.photons import Range, poisson_tail
+from keybound.core.devices.receiver import CROSS
+from keybound.core.devices.sender import Setting, phase
+from keybound.core.problem import Component, Objective, Problem, Projection, Row, Term, check_size
+from keybound.core.statistics.events import Cell, Readout
+
+CERTAIN = Range(arb(1), arb(1))
+KEY, VACUUM = 0, 1
+"""The classes of carriers: the key component itself, and Alice's vacuum."""
+
+Kind: TypeAlias = tuple[int, int]  # a carrier's class, and what tells it from others of that class
+
+
+class Blueprint(NamedTuple):
+    """What a protocol builds its components from."""
+
+    readout: Readout
+    cutoff: int
+    format_one: bool  # whether to keep the components and sectors that certificates of format 1 have
+
+
+class Part(NamedTuple):
+    """A component of a setting. Its probability is `weight` times `fraction`.
+
+    Settings may share a component by giving the same object. `kind` marks the parts that can carry key in a key
+    setting. A mixed state has several of one kind: its branches, with an index for each sender.
+    """
+
+    component: Component
+    weight: Range = CERTAIN
+    kind: Kind | None = (KEY, 0)
+    branch: tuple[int, ...] = (0, 0)
+    fraction: arb | None = None
+
+
+class Carrier(NamedTuple):
+    """Key rounds of one kind, cut down so that all bits are equally likely. The objectives are given such a round."""
+
+    share: arb  # its probability: the rarest setting's, times their number
+    clicks: Objective  # for each outcome
+    errors: Objective  # a click with a phase error
+
+
+def tail(setting: Setting, mean: Range, cutoff: int) -> Part:
+    """Return the photon numbers past the cutoff as one component, in a sector of its own where Eve is free."""
+    return Part(Component(SCALAR, 0.0, ("tail", setting)), poisson_tail(mean, cutoff), None)
+
+
+class Assembly:
+    """A problem in the making. `emit` gives a setting's parts; only settings that are asked for enter."""
+
+    def __init__(self, readout: Readout, emit: Callable[[Setting], Iterable[Part]]) -> None:
+        self.readout, self._emit = readout, emit
+        self.components: list[Component] = []
+        self.identities: list[Row] = []  # rows that hold for every measurement
+        self._parts: dict[Setting, list[tuple[int, Part]]] = {}
+        self._positions: dict[Hashable, int] = {}
+
+    def add(self, component: Component) -> int:
+        """Return the component's position, which it gets when it is first met."""
+        if id(component) not in self._positions:
+            self._positions[id(component)] = len(self.components)
+            self.components.append(component)
+        return self._positions[id(component)]
+
+    def parts(self, setting: Setting) -> list[tuple[int, Part]]:
+        """Return the setting's parts, each with its position among the components."""
+        if setting not in self._parts:
+            is_key = setting in self.readout.key_settings
+            self._parts[setting] = [
+                (self.add(part.component), part)
+                for part in self._emit(setting)
+                if not part.weight.most.is_zero() or (is_key and part.kind == (KEY, 0))
+            ]
+            check_size(len(self.components), 0, 0)
+        return self._parts[setting]
+
+    def problem(self, rows: Iterable[Row]) -> Problem:
+        return Problem(self.readout.outcomes, self.components, list(rows))
+
+    def terms(self, cells: Iterable[Cell], factors: Mapping[Setting, arb], end: int = 0) -> list[Term]:
+        """Return Σ factor · probability over the cells, with each weight's least (0) or greatest (1) value."""
+        terms = []
+        for setting, outcome in cells:
+            factor = factors[setting]
+            for index, part in self.parts(setting):
+                weight = part.weight[end] * factor
+                terms.append(Term(index, outcome, weight if part.fraction is None else weight * part.fraction))
+        return terms
+
+    def key_basis_terms(self, factors: Mapping[Setting, arb]) -> tuple[list[Term], list[Term] | None]:
+        """Return a receiver's Z clicks at their least and, if they have one, at their most, without the constants."""
+        comparison = self.readout.comparison
+
+        def clicks(outcomes: Iterable[int], factor: float, end: int) -> list[Term]:
+            cells = [(setting, outcome) for setting in factors for outcome in outcomes]
+            return self.terms(cells, {setting: share * factor for setting, share in factors.items()}, end)
+
+        least = clicks((0, 1), comparison.least, 0) + (
+            clicks((CROSS,), -comparison.cross, 1) if comparison.cross else []
+        )
+        return least, None if comparison.most is None else clicks((0, 1), comparison.most, 1)
+
+    def kinds(self, settings: Iterable[Setting]) -> list[Kind]:
+        """Return the kinds of carrier that all of these key settings have."""
+        return sorted(set.intersection(*({part.kind for _, part in self.parts(s) if part.kind} for s in settings)))
+
+    def carrier(
+        self,
+        bits: Mapping[Setting, tuple[int, ...]],
+        shares: Mapping[Setting, arb],
+        kind: Kind,
+        omegas: Iterable[float],
+    ) -> Carrier:
+        """Return a carrier of the key settings with these `bits`, which are sent with the probabilities `shares`.
+
+        One sender's phase error is |ψ_0 ± ψ_1|²/4, and two senders' is (|ψ_00 ± ψ_11|² + |ψ_01 ± ψ_10|²)/8. The sign is
+        minus where an odd number of X results "−" is the error, and each bit 1 brings its sender's phase e^(iω). Mixed
+        states add this up over their branches, of which the second takes the phase −e^(−iω). For Alice's vacuum the
+        phase error is her result "−" alone.
+        """
+        phases = [(factor, -conjugate(factor)) for factor in map(phase, omegas)]
+        vectors: dict[Hashable, dict[int, Ball]] = {}  # those of no "−"; the first bit says what a "−" negates
+        negated: set[int] = set()
+        clicks, weights = [], []
+        for setting, own in bits.items():
+            parts = [(index, part) for index, part in self.parts(setting) if part.kind == kind]
+            weights.append((parts[0][1].weight.least * shares[setting]).lower())
+            for index, part in parts:
+                amplitude: Ball = arb(1) if part.fraction is None else part.fraction.sqrt()
+                for bit, branch, factors in zip(own, part.branch, phases, strict=False):
+                    amplitude = amplitude * factors[branch] if bit and kind[0] == KEY else amplitude
+                partners = own[1:] if kind[0] == VACUUM else sum(own) % 2 if len(own) == 2 else 0
+                vectors.setdefault((partners, part.branch), {})[index] = amplitude
+                negated.update([index] * own[0])
+                share = (1 if part.fraction is None else part.fraction) / arb(len(bits))
+                clicks += [Projection(outcome, {index: 1}, share) for outcome in range(self.readout.outcomes)]
+        parities = self.readout.signals.error_parity["X"] if kind[0] == KEY else (1, 1)
+        errors = [
+            Projection(
+                outcome, {j: -a if parity and j in negated else a for j, a in vector.items()}, 1 / arb(2 * len(bits))
+            )
+            for outcome, parity in enumerate(parities)
+            for vector in vectors.values()
+        ]
+        return Carrier(min(weights).max(arb(0)) * len(bits), clicks, errors)
+
+
+def scaled(objective: Objective, factors: Mapping[int, float | arb]) -> Objective:
+    """Return the objective with each outcome's weights times its factor, and without the outcomes that have none."""
+    return [p._replace(weight=p.weight * arb(factors[p.outcome])) for p in objective if p.outcome in factors]

@@ -1,0 +1,26 @@
+"""Two senders of qubits and a Bell-state relay (Lo, Curty and Qi, 2012), with single photons or decoy states."""
+
+from keybound.core.devices.relay import bell_clicks
+from keybound.core.errors import refuse
+from keybound.core.protocols.assembly import Assembly, Blueprint
+from keybound.core.protocols.declaration import Protocol
+from keybound.core.protocols.pairs import pair_assembly
+from keybound.core.statistics.events import Signals
+
+
+def assembly(blueprint: Blueprint) -> Assembly:
+    if blueprint.readout.decoy and blueprint.cutoff < 2:
+        refuse("source.photon_cutoff", "it bounds both senders' photons together, so mdi needs at least 2.")
+    return pair_assembly(blueprint)
+
+
+PROTOCOL = Protocol(
+    senders=2,
+    states=("0", "1", "+", "-"),
+    unused=("intensity",),
+    signals=Signals(("detected_singlet", "detected_triplet"), {"Z": (0, 0), "X": (0, 1)}),
+    channel=bell_clicks,
+    assembly=assembly,
+    key_round=1.0,
+    highest_cutoff=10,
+)

@@ -1,0 +1,69 @@
+"""The components of two independent senders: tensor products of each one's."""
+
+from collections.abc import Iterator
+from functools import cache
+from itertools import product
+
+from flint import arb
+
+from keybound.core.balls import Ket
+from keybound.core.devices.kets import tensor
+from keybound.core.devices.photons import Range, poisson_ranges
+from keybound.core.devices.sender import Emitter, Setting, joint_infidelity
+from keybound.core.problem import Component, check_size
+from keybound.core.protocols.assembly import CERTAIN, KEY, VACUUM, Assembly, Blueprint, Kind, Part, tail
+from keybound.core.protocols.qubits import Photons
+
+_SPLIT_FROM = 3  # photons of one sender, from which the overlaps of his states are worth little
+_KINDS: dict[tuple[int | None, int | None], Kind] = {(None, None): (KEY, 0), (1, 1): (KEY, 0)}
+_KINDS |= {(0, count): (VACUUM, count) for count in range(3)}  # no cutoff is lower
+
+
+def pair_assembly(blueprint: Blueprint) -> Assembly:
+    """With decoy states each pair of photon numbers is a sector, and one photon from each sender carries the key."""
+    alice, bob = blueprint.readout.senders
+    from_alice, from_bob = (Photons(sender, _SPLIT_FROM, format_one=blueprint.format_one) for sender in (alice, bob))
+    cutoff = blueprint.cutoff
+    check_size(0, alice.dimension * bob.dimension, 0)
+    if blueprint.format_one:
+        check_size(0, (cutoff // 2 + 1) * ((cutoff + 1) // 2 + 1), 0)
+    kets: dict[tuple[int, int], Ket] = {}
+
+    @cache
+    def parts(a: str, n: int | None, b: str, m: int | None, *_: str | None) -> list[Part]:
+        epsilon, found = joint_infidelity(alice.epsilon(a), bob.epsilon(b)), []
+        for left, right in product(from_alice.light(a, n), from_bob.light(b, m)):
+            if (pair := (id(left.ket), id(right.ket))) not in kets:
+                kets[pair] = tensor(left.ket, right.ket)
+            fractions = [light.fraction for light in (left, right) if light.fraction is not None]
+            fraction: arb | None = fractions[0] * fractions[1] if len(fractions) == 2 else (*fractions, None)[0]
+            component = Component(kets[pair], epsilon, (left.sector, right.sector))
+            found.append(Part(component, CERTAIN, _KINDS.get((n, m)), (left.branch, right.branch), fraction))
+        return found
+
+    def emit(setting: Setting) -> Iterator[Part]:
+        (a, intensity_a), (b, intensity_b) = setting
+        if intensity_a is None:
+            yield from parts(a, None, b, None)
+            return
+        shown = from_alice.shown(a, intensity_a), from_bob.shown(b, intensity_b)
+        weights, rest = photon_pairs(alice, bob, setting, cutoff)
+        for (n, m), weight in weights.items():
+            yield from (Part(part[0], weight, *part[2:]) for part in parts(a, n, b, m, *shown))
+        yield rest
+
+    return Assembly(blueprint.readout, emit)
+
+
+def photon_pairs(
+    alice: Emitter, bob: Emitter, setting: Setting, cutoff: int
+) -> tuple[dict[tuple[int, int], Range], Part]:
+    """Return the weight of n and m photons in two phase-randomised pulses, for n + m up to the cutoff, and the rest."""
+    mean_a, mean_b = alice.intensity_range(setting[0]), bob.intensity_range(setting[1])
+    from_bob = poisson_ranges(mean_b, cutoff)
+    weights = {
+        (n, m): Range(a.least * b.least, a.most * b.most)
+        for n, a in enumerate(poisson_ranges(mean_a, cutoff))
+        for m, b in enumerate(from_bob[: cutoff - n + 1])
+    }
+    return weights, tail(setting, Range(mean_a.least + mean_b.least, mean_a.most + mean_b.most), cutoff)

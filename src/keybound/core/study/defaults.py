@@ -1,0 +1,51 @@
+"""Filling in every default that a study's protocol uses."""
+
+from typing import Any, TypeVar
+
+from keybound.core.protocols import protocol_named
+from keybound.core.study.model import Study
+from keybound.core.tables.channel import channel_defaults
+from keybound.core.tables.schedule import Design, own_probabilities
+from keybound.core.tables.source import Sender, senders_of
+from keybound.core.tables.values import Section, replaced
+
+S = TypeVar("S", bound=Section)
+
+
+def senders(study: Study) -> tuple[Sender, ...]:
+    """Return Alice, and for a relay Bob too."""
+    return senders_of(study.source, protocol_named(study.protocol).senders)
+
+
+def with_defaults(study: Study) -> Study:
+    """Return the study of one point, with every default written out that does not depend on its statistics."""
+    protocol, everyone = protocol_named(study.protocol), senders(study)
+    source: dict[str, Any] = {"epsilon": 0.0}
+    if all(sender.isolation_db is None for sender in (study.source, *everyone)):
+        source["trojan_intensity"] = 0.0
+    if all(sender.states is None for sender in everyone):
+        source |= {key: 0.0 for key in ("omega", "delta") if key not in protocol.unused}
+    if everyone[0].intensities and "intensity_tolerance" not in protocol.unused:
+        source["intensity_tolerance"] = 0.0
+    tables: dict[str, Any] = {
+        "source": _filled(study.source, source),
+        "channel": _filled(study.channel, channel_defaults(study.channel)),
+    }
+    if study.receiver and study.data is None:
+        tables["receiver"] = _filled(study.receiver, {"dark_count_probability": study.channel.dark_count_probability})
+    for name, design in (("finite", study.finite), ("schedule", study.schedule)):
+        if design is not None:
+            tables[name] = _filled(_without_unused(study, design), {"key_round": protocol.key_round, "discard": 0.0})
+    return replaced(study, **tables, sweep=None, optimize=None)
+
+
+def _without_unused(study: Study, design: Design) -> Design:
+    """Drop the default of a basis probability that something else replaces."""
+    passive = study.receiver is not None and study.receiver.basis_choice == "passive"
+    by_pulse = [own_probabilities(design, index)[1] is not None for index in range(len(senders(study)))]
+    unused = zip(("alice_key_basis", "bob_key_basis"), (*by_pulse, passive), strict=False)
+    return replaced(design, **{key: None for key, drop in unused if drop})
+
+
+def _filled(table: S, defaults: dict[str, Any]) -> S:
+    return replaced(table, **{key: value for key, value in defaults.items() if getattr(table, key) is None})

@@ -1,0 +1,51 @@
+"""Rules that tie a study's tables together. A key that the protocol cannot use is an error, never ignored."""
+
+from functools import partial
+
+from keybound.core import limits
+from keybound.core.errors import refuse
+from keybound.core.protocols import protocol_named
+from keybound.core.study.design_rules import check_design
+from keybound.core.study.sender_rules import check_sender
+from keybound.core.tables.channel import check_channel
+from keybound.core.tables.data import check_data
+from keybound.core.tables.receiver import check_receiver
+from keybound.core.tables.source import senders_of, state_names
+from keybound.core.tables.values import replaced
+from keybound.core.tables.whole import Tables
+
+
+def check_rules(study: Tables) -> None:
+    """Raise InputError unless the study's keys fit together."""
+    protocol = protocol_named(study.protocol)
+    relay = protocol.senders == 2
+    for who in ("alice", "bob"):
+        if getattr(study.source, who) is not None and not relay:
+            refuse(f"source.{who}", f"{study.protocol} has one sender. Put these keys under [source].")
+    senders, settings = senders_of(study.source, protocol.senders), 1
+    for who, sender in zip(("alice", "bob"), senders, strict=False):
+        if sender.intensity is None and {"source.intensity", f"source.{who}.intensity"} & set(study.optimize or ()):
+            sender = replaced(sender, intensity=1.0)  # the search will supply it
+        check_sender(study.protocol, sender, partial(_place, study, who))
+        states, intensities = len(state_names(sender, protocol.states)), len(sender.intensities or ())
+        settings *= states + intensities if protocol.signals.test_pulses else states * (intensities or 1)
+    if settings > limits.SETTINGS:
+        refuse("source", f"{settings:,} settings exceed the limit of {limits.SETTINGS:,}. Use fewer intensities.")
+    randomised = {sender.intensities is not None for sender in senders}
+    if len(randomised) > 1:
+        refuse("source.intensities", "only one sender has intensities. Give them for both, or for neither.")
+    if study.source.photon_cutoff is not None and randomised == {False}:
+        refuse("source.photon_cutoff", "a source without intensities has no photon cutoff. Remove it.")
+    check_channel(study.channel, study.protocol, relay=relay)
+    if study.receiver and relay:
+        refuse("receiver", f"in {study.protocol} the detectors are Eve's, and need no description. Remove the table.")
+    if study.receiver:
+        check_receiver(study.receiver, measured=study.data is not None)
+    if study.data:
+        check_data(study.data)
+    check_design(study, protocol, senders)
+
+
+def _place(study: Tables, who: str, key: str) -> str:
+    own = getattr(study.source, who)
+    return f"source.{who}.{key}" if getattr(own, key, None) is not None else f"source.{key}"

@@ -1,0 +1,1 @@
+"""Searches over many points: the best design, and where the key ends."""

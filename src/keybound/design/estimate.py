@@ -1,0 +1,111 @@
+"""A quick figure of merit for searches. It is never reported."""
+
+import math
+from typing import NamedTuple
+
+from flint import arb
+
+from keybound.core.asymptotic import Analysis
+from keybound.core.balls import precise
+from keybound.core.errors import CertificateError, NotCertifiedError
+from keybound.core.finite.key import hashing, leak
+from keybound.core.finite.run import Run
+from keybound.core.proof.key_rate import entropy
+from keybound.core.study.model import Study
+from keybound.rates.finite_design import Designer
+from keybound.rates.resolution import Resolved, resolve
+from keybound.solver.bounds import certify, estimate
+from keybound.solver.program import Program
+
+_SLOPE = math.sqrt(2 / math.log(2))  # of √(1 − h(e)) at e = 1/2
+_SATURATED = 0.999  # a phase-error rate from which the asymptotic bound says nothing
+
+
+class Merit(NamedTuple):
+    """The terms of key = carrying · [1 − h(phase_error_rate)] − cost, per pulse or, with [finite], per run.
+
+    Nothing is clipped: the phase-error rate may pass 1. Where no detection is known to carry key, `carrying` is not
+    positive, and says per sifted detection how far off that is.
+    """
+
+    carrying: float
+    phase_error_rate: float
+    cost: float
+
+    @property
+    def key(self) -> float:
+        """The key, which goes on falling below zero, and past a phase-error rate of 1/2."""
+        root = self._secret_root()
+        return max(0.0, self.carrying) * root * abs(root) - self.cost
+
+    def margin(self, demand: float = 0.0) -> float:
+        """Return a number below 1 that has the sign of key − demand, and rises as that comes within reach.
+
+        It is √(1 − h) − √(cost/carrying), rescaled to stay above −1 while anything carries key. The key itself cannot
+        lead a search to where it is positive, since it also rises to zero as the light is turned off.
+        """
+        if self.carrying <= 0:
+            return -1 - math.log1p(-self.carrying)
+        share = min((self.cost + demand) / self.carrying, 1e9)
+        # Random bits have no phase errors and cost only a little more than they carry, so they would seem near to key.
+        gap = (self._secret_root() - math.sqrt(share)) * (1 + 10 * min(share, 2) ** 2)
+        return gap / (1 + abs(gap))
+
+    def _secret_root(self) -> float:
+        """Return √(1 − h(e)), continued in a straight line from e = 1/2."""
+        if self.phase_error_rate >= 0.5:
+            return _SLOPE * (0.5 - self.phase_error_rate)
+        return math.sqrt(max(0.0, float(1 - entropy(self.phase_error_rate))))
+
+
+FAILED = Merit(-1e9, 1.0, 0.0)
+"""For a point that gives no bound. It ranks below any that does."""
+
+
+def asymptotic_merit(carrying: float, phase_error_rate: float, cost: float) -> Merit:
+    """Once the bound is saturated, more light still lowers the cost, and that slope leads away from the key."""
+    return Merit(carrying if phase_error_rate < _SATURATED else 0.0, phase_error_rate, cost)
+
+
+def rehearsal(study: Study) -> Resolved:
+    """Resolve a study for choosing its free values. A proof that is fixed before its run never reads the counts."""
+    point = resolve(study)
+    if point.prediction is point.table:
+        return point
+    return point._replace(table=point.prediction.as_probabilities())
+
+
+@precise
+def merit(point: Resolved, *, checked: bool = False) -> Merit:
+    """Return the point's merit, from the solver's own values or, more slowly, from `checked` bounds."""
+    try:
+        found = _finite(point) if point.setup.study.finite else _asymptotic(point, checked)
+    except (CertificateError, NotCertifiedError):
+        return FAILED
+    return found if all(map(math.isfinite, found)) else FAILED
+
+
+def _asymptotic(point: Resolved, checked: bool) -> Merit:
+    analysis = Analysis(point.setup, point.table)
+    problem = analysis.problem
+    program = Program(problem, analysis.objectives[0])
+    bounds = [
+        certify(program, problem, objective).bound if checked else arb(estimate(program, objective))
+        for objective in analysis.objectives
+    ]
+    if not all(bound.is_finite() for bound in bounds):
+        return FAILED
+    carrying, phase_error_rate, correction = analysis.budget(bounds)
+    return asymptotic_merit(float(carrying), phase_error_rate, float(correction))
+
+
+def _finite(point: Resolved) -> Merit:
+    run = Run(point.setup, point.table)
+    if not run.tally.sifted > 0:
+        return FAILED
+    best = Designer(run, point.prediction).best_key()
+    carrying, errors = best.design.carriers[0]
+    if carrying < 1:
+        return Merit(-1 / (1 + best.choice.exponent * float(run.tally.sifted)), 1.0, 0.0)
+    secret = carrying * float(1 - entropy(errors / carrying))
+    return Merit(carrying, errors / carrying, max(secret - best.score + leak(run) + float(hashing(run)), 1.0))

@@ -1,0 +1,113 @@
+"""The best point within a study's [optimize] table. The search is not trusted: its point is certified afterwards."""
+
+from collections.abc import Mapping
+
+from keybound.core.errors import InputError
+from keybound.core.study.defaults import senders
+from keybound.core.study.model import Study
+from keybound.core.tables.values import replaced
+from keybound.design.estimate import FAILED, Merit, merit, rehearsal
+from keybound.design.search import Point, Search, gained, lost, rank
+from keybound.design.space import Space
+from keybound.lab.keys import ANALYSIS_CHOICES, OMEGA_KEYS, get_value, require_numeric_key
+from keybound.rates.progress import Progress
+
+_OMEGA_ROUNDS = 3
+_SOLVER_NOISE = 1e-5  # in the margin
+
+
+def optimized(study: Study) -> Study:
+    """Return the study at its best point, without [optimize]. If no point gives key, that is the one nearest to it.
+
+    Raises InputError for a range that its key cannot take, and for a key that measured statistics have already fixed.
+    """
+    if not study.optimize:
+        return study
+    fixed = replaced(study, optimize=None)
+    try:
+        for key in study.optimize:
+            _require_free(study, key)
+        space = Space(replaced(study, sweep=None), study.optimize)
+    except InputError as error:
+        raise InputError(f"optimize.{error}") from None
+    trials = _Trials(replaced(fixed, sweep=None), space)
+    best = trials.search(space.start())
+    if study.finite is None and trials.overrated(best):
+        # A search is drawn to points where the solver errs toward more key, and the checker takes that away again.
+        trials.checked = True
+        best = trials.search(best)
+    return fixed.with_values(space.values(best))
+
+
+def _require_free(study: Study, key: str) -> None:
+    require_numeric_key(study, key)
+    if study.data is not None and key not in ANALYSIS_CHOICES:
+        raise InputError(
+            f"{key}: with [data] this is a fact about the experiment or its security, and fitting it to the counts "
+            "would claim key that is not there. Only omega and photon_cutoff may be optimised then. Remove the key "
+            "from [optimize], or remove [data] to design a run."
+        )
+
+
+class _Trials:
+    """The merits of a study's points, each computed once."""
+
+    def __init__(self, study: Study, space: Space) -> None:
+        self._study, self._space = study, space
+        self._known: dict[object, Merit] = {}
+        self._omegas: Mapping[str, float] = {}
+        self._progress = Progress()
+        self.checked = False
+
+    def search(self, start: Point) -> Point:
+        """Return the best point. An open ω costs a search of its own, so it is held while the rest moves."""
+        self._hold_omegas(start)
+        if (own := self._merit(start)).key <= 0:
+            balanced = self._space.balanced(start)
+            start = balanced if lost(own) or rank(self._merit(balanced)) > rank(own) else start
+        for _ in range(_OMEGA_ROUNDS):
+            search = Search(self._merit, self._space.widths, self._space.whole, start)
+            search.run()
+            start = search.best
+            self._hold_omegas(start)
+            if not gained(search.merit, self._merit(start)):
+                break
+        return start
+
+    def overrated(self, point: Point) -> bool:
+        """Return whether the checker finds clearly less key at a point than the solver promised."""
+        promised = self._merit(point)
+        if rank(promised) <= 0:
+            return False
+        found = self._compute(self._space.values(point) | dict(self._omegas), checked=True)
+        return gained(found, promised) and promised.margin() - found.margin() > _SOLVER_NOISE
+
+    def _hold_omegas(self, point: Point) -> None:
+        if not any(sender.states and sender.omega is None for sender in senders(self._study)):
+            return
+        try:
+            study = self._study.with_values(self._space.values(point))
+            chosen = rehearsal(study).setup.study
+        except InputError:
+            return
+        self._omegas = {
+            key: omega
+            for key in OMEGA_KEYS
+            if get_value(study, key) is None and (omega := get_value(chosen, key)) is not None
+        }
+
+    def _merit(self, point: Point) -> Merit:
+        values = self._space.values(point) | dict(self._omegas)
+        name = (self.checked, *values.items())
+        if name not in self._known:
+            self._known[name] = self._compute(values, checked=self.checked)
+            best = max(found.key for found in self._known.values())
+            state = f"about {best:.4g} bits{'' if self._study.finite else ' per pulse'}" if best > 0 else "no key"
+            self._progress.report(f"Optimising: {state} after {len(self._known)} points")
+        return self._known[name]
+
+    def _compute(self, values: Mapping[str, float], *, checked: bool) -> Merit:
+        try:
+            return merit(rehearsal(self._study.with_values(values)), checked=checked)
+        except InputError:  # if every point is refused, certifying one of them tells the user why
+            return FAILED

@@ -1,1 +1,0 @@
-"""Many points: sweeps, limits and plots."""

@@ -1,0 +1,110 @@
+"""Each row's two values, from its counts or from its gain and QBER. Where a row has both, they must agree."""
+
+from collections.abc import Iterator, Mapping
+from decimal import Decimal
+from typing import NamedTuple
+
+from keybound.core.errors import InputError, quoted
+from keybound.lab.counts.quantities import RATIOS, Quantities
+
+_ZERO, _HALF, _ONE = Decimal(0), Decimal("0.5"), Decimal(1)
+_FLOAT_ROUNDING = Decimal("1e-12")
+
+
+class Outcomes(NamedTuple):
+    """What a row counts, exactly as printed. `first` and `second` are the `values` of a CountRow."""
+
+    sent: int | None
+    first: Decimal
+    second: Decimal | None
+    from_ratio: bool = False
+
+
+def read_outcomes(
+    numbers: Mapping[str, Quantities], outcome_columns: tuple[str, str] | None, rows: int
+) -> Iterator[Outcomes]:
+    """Yield each row's outcomes; `outcome_columns` is None if rows are summed over bits."""
+    for name, quantities in numbers.items():
+        if quantities.doubt and name not in RATIOS:
+            raise quantities.doubt
+    for index in range(rows):
+        row = _Row(numbers, index)
+        yield row.summed() if outcome_columns is None else row.by_state(outcome_columns)
+
+
+class _Row:
+    def __init__(self, numbers: Mapping[str, Quantities], index: int) -> None:
+        self._numbers = numbers
+        self._index = index
+        self._pulses = self._required("sent") if "sent" in numbers else _ONE
+        self._sent = int(self._pulses) if "sent" in numbers else None
+
+    def by_state(self, columns: tuple[str, str]) -> Outcomes:
+        first, second = self._required(columns[0]), self._required(columns[1])
+        for name, base in (("detections", _ONE), ("gain", self._pulses)):
+            if self._get(name) is not None:
+                slack = self._slack(first) + self._slack(second)
+                self._confirm(name, base, first + second, slack, "the two outcomes")
+        return Outcomes(self._sent, first, second)
+
+    def summed(self) -> Outcomes:
+        detections = self._either("detections", "gain", self._pulses, _ZERO)
+        if detections is None:
+            name = "detections" if "detections" in self._numbers else "gain"
+            raise self._blank(name)
+        counted, gain = self._get("detections"), self._get("gain")
+        slack = self._slack(counted) if counted is not None else _last_digit(gain or _ZERO) * self._pulses
+        errors = self._either("errors", "qber", detections, slack)
+        from_ratio = counted is None or (errors is not None and self._get("errors") is None)
+        return Outcomes(self._sent, detections, errors, from_ratio and self._sent is not None)
+
+    def _either(self, count_name: str, ratio_name: str, base: Decimal, base_slack: Decimal) -> Decimal | None:
+        """Return the count, or else ratio × base."""
+        count, ratio = self._get(count_name), self._get(ratio_name)
+        if ratio is None:
+            return count
+        if count is None:
+            if doubt := self._numbers[ratio_name].doubt:
+                raise doubt
+            return ratio * base
+        slack = self._slack(count) + min(ratio, _ONE) * base_slack
+        self._confirm(ratio_name, base, count, slack, f"the column {quoted(self._numbers[count_name].column.header)}")
+        return count
+
+    def _confirm(self, name: str, base: Decimal, count: Decimal, slack: Decimal, source: str) -> None:
+        """Raise InputError unless the cell × base is `count`, to the digits that the cell prints."""
+        quantities, value = self._numbers[name], self._required(name)
+        is_count = self._sent is not None and name not in RATIOS
+        for reading in (value, value.scaleb(-2)) if quantities.doubt else (value,):
+            allowed = _ZERO if is_count else _last_digit(reading) * base + slack + _FLOAT_ROUNDING * count
+            if abs(reading * base - count) <= allowed:
+                return
+        raise quantities.column.error(
+            self._index,
+            f"{quoted(quantities.column.cells[self._index])} contradicts the {float(count / (base or 1)):,.12g} that "
+            f"follows from {source}. Correct the row, or delete the column that should not be used.",
+        )
+
+    def _slack(self, count: Decimal) -> Decimal:
+        """Return how far rounding may have moved a count or a probability."""
+        return _last_digit(count) if self._sent is None else _HALF
+
+    def _get(self, name: str) -> Decimal | None:
+        return self._numbers[name].values[self._index] if name in self._numbers else None
+
+    def _required(self, name: str) -> Decimal:
+        value = self._numbers[name].values[self._index]
+        if value is None:
+            raise self._blank(name)
+        return value
+
+    def _blank(self, name: str) -> InputError:
+        return self._numbers[name].column.error(
+            self._index, "no value, which could mean none counted or not measured. Write the number, or delete the row."
+        )
+
+
+def _last_digit(value: Decimal) -> Decimal:
+    """Return one unit of the last printed digit. A bare 0 or 1 is exact."""
+    exponent = int(value.as_tuple().exponent)
+    return _ONE.scaleb(exponent) if exponent < 0 else _ZERO

@@ -1,0 +1,1 @@
+"""A result or a table as text, a plot or a report."""

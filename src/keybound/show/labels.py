@@ -1,0 +1,81 @@
+"""A table's columns in words, for axes and legends. All is plain text: nothing here is read as mathtext."""
+
+from typing import NamedTuple
+
+from keybound.core.errors import printable
+
+
+class _Name(NamedTuple):
+    words: str
+    symbol: str = ""
+    unit: str = ""
+
+
+_PHOTONS = "photons per pulse"
+_NAMES = {
+    "key_rate": _Name("key rate", unit="bits per pulse"),
+    "phase_error_rate": _Name("phase-error rate"),
+    "key_yield": _Name("key yield", unit="detections per pulse"),
+    "bit_error_rate": _Name("bit-error rate"),
+    "single_photon_yield": _Name("single-photon yield"),
+    "finite.key_bits": _Name("key length", unit="bits"),
+    "finite.phase_error_rate": _Name("finite-size phase-error rate"),
+    "finite.rounds": _Name("rounds", "N"),
+    "finite.discard": _Name("discarded share of rounds"),
+    "finite.leaked_bits": _Name("error-correction leak", unit="bits"),
+    "finite.alice_key_basis": _Name("Alice's key-basis probability"),
+    "finite.bob_key_basis": _Name("Bob's key-basis probability"),
+    "finite.key_round": _Name("key-round probability"),
+    "channel.distance_km": _Name("distance", unit="km"),
+    "channel.loss_db": _Name("channel loss", unit="dB"),
+    "channel.alice_distance_km": _Name("Alice's arm", unit="km"),
+    "channel.bob_distance_km": _Name("Bob's arm", unit="km"),
+    "channel.alice_loss_db": _Name("loss of Alice's arm", unit="dB"),
+    "channel.bob_loss_db": _Name("loss of Bob's arm", unit="dB"),
+    "channel.attenuation_db_per_km": _Name("attenuation", unit="dB/km"),
+    "channel.dark_count_probability": _Name("dark-count probability"),
+    "postprocessing.error_correction_inefficiency": _Name("error-correction inefficiency", "f"),
+    "source.delta": _Name("preparation flaw", "δ", "rad"),
+    "source.epsilon": _Name("infidelity", "ε"),
+    "source.omega": _Name("virtual phase", "ω", "rad"),
+    "source.intensity": _Name("intensity", "μ", _PHOTONS),
+    "source.trojan_intensity": _Name("Trojan-horse intensity", "Iₘₐₓ", _PHOTONS),
+}
+_ENTRIES = {
+    "source.intensities.": _Name("{} intensity", unit=_PHOTONS),
+    "source.epsilon.": _Name("ε of state {}"),
+    "finite.intensity_probabilities.": _Name("probability of {}"),
+}
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def axis_label(column: str) -> str:
+    words, symbol, unit = _name(column)
+    words = words[0].upper() + words[1:] if words[0].isascii() else words
+    return " ".join(filter(None, (words, symbol, unit and f"({unit})")))
+
+
+def setting_label(key: str, value: float, digits: int) -> str:
+    words, symbol, unit = _name(key)
+    return f"{symbol or words} = {number(value, digits)} {unit * (unit != _PHOTONS)}".rstrip()
+
+
+def number(value: float, digits: int = 4) -> str:
+    """Return 0.25, 10⁻⁶ or 2×10⁸."""
+    factor, power = f"{value:.{digits - 1}e}".split("e")
+    if -2 <= int(power) <= 3:
+        return f"{value:.{digits}g}".replace("-", "−")
+    factor = factor.rstrip("0").rstrip(".").replace("-", "−")
+    return f"{factor}×".removeprefix("1×") + "10" + str(int(power)).translate(_RAISED)
+
+
+def _name(column: str) -> _Name:
+    column = printable(column)[:120]
+    for who in ("alice", "bob"):
+        if column.startswith(prefix := f"source.{who}."):
+            words, symbol, unit = _name(f"source.{column.removeprefix(prefix)}")
+            return _Name(f"{who.title()}'s {words}", symbol and f"{symbol} ({who.title()})", unit)
+    for prefix, name in _ENTRIES.items():
+        if column.startswith(prefix):
+            return name._replace(words=name.words.format(column.removeprefix(prefix)))
+    return _NAMES.get(column) or _Name(column.rpartition(".")[2].replace("_", " ") or column)

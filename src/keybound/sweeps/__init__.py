@@ -1,0 +1,1 @@
+"""Grids of points that resume, here or on a cluster."""

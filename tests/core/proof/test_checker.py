@@ -1,0 +1,99 @@
+"""The checker against dense eigenvalues, and against broken multipliers."""
+
+import dataclasses
+import math
+
+import numpy as np
+import pytest
+
+import keybound as kb
+from keybound.core.proof.checker import certified_trace
+from tests.support.attacks import gaussian
+
+
+def random_case(seed):
+    """A problem of one sector with three outcomes and three coupled components, and multipliers that prove nothing."""
+    generator = np.random.default_rng(seed)
+    kets = gaussian(generator, 4, 3)
+    kets = [*(kets / np.linalg.norm(kets, axis=1, keepdims=True))]
+    kets.append(kets[0])
+    epsilons = [0.1, 0, 0.3, 0.02, 0.2]
+    rows = [kb.Row([kb.Term(j, k, 0.7), kb.Term((j + 1) % 5, 0, 0.3)], 0.1, 0.2) for j in range(5) for k in range(3)]
+    problem = kb.Problem(3, [kb.Component(ket, epsilon) for ket, epsilon in zip(kets, epsilons, strict=True)], rows)
+    pairs = [(0, (0, 1)), (1, (1, 2)), (2, (0, 4)), (2, (3,))]
+    objective = [kb.Projection(k, {j: complex(gaussian(generator)) for j in members}, 0.5) for k, members in pairs]
+    parts = generator.normal(size=15), gaussian(generator, 3, 3), generator.random(4), gaussian(generator, 4) / 3
+    return problem, objective, parts
+
+
+def dense_inequalities(problem, objective, parts):
+    """Every matrix that must be positive, over the reference space and the ⊥'s."""
+    lambdas, reference, alpha, beta = parts
+    size = 7
+    big, states = np.zeros((size, size), complex), np.zeros((5, size), complex)
+    big[:3, :3] = np.tril(reference, -1) + np.tril(reference, -1).conj().T + np.diag(reference.diagonal().real)
+    unknown = iter(range(4))
+    for j, (ket, epsilon, _) in enumerate(problem.components):
+        states[j, :3] = math.sqrt(1 - epsilon) * ket
+        if epsilon:
+            k = next(unknown)
+            states[j, 3 + k], big[3 + k, 3 + k] = math.sqrt(epsilon), alpha[k]
+            big[:3, 3 + k], big[3 + k, :3] = beta[k] * ket, np.conj(beta[k] * ket)
+    matrices = [big.copy() for _ in range(4)]
+    for multiplier, row in zip(lambdas, problem.rows, strict=True):
+        for j, outcome, weight in row.terms:
+            matrices[outcome] += multiplier * weight * np.outer(states[j], states[j].conj())
+    for outcome, amplitudes, weight in objective:
+        vector = sum(a * states[j] for j, a in amplitudes.items())
+        matrices[outcome] -= weight * np.outer(vector, vector.conj())
+    return matrices
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_verdict_flips_where_the_least_eigenvalue_does(seed):
+    problem, objective, (lambdas, reference, alpha, beta) = random_case(seed)
+
+    def shifted(shift):
+        return lambdas, reference + shift * np.eye(3), alpha + shift, beta
+
+    def check(shift):
+        _, matrix, alphas, _ = shifted(shift)
+        triangle = [line[: i + 1] for i, line in enumerate(matrix.tolist())]
+        multipliers = kb.Multipliers(lambdas.tolist(), [triangle], alphas.tolist(), beta.tolist())
+        return float(certified_trace(problem, objective, multipliers))
+
+    low, high = -10.0, 1000.0
+    for _ in range(50):
+        middle = (low + high) / 2
+        least = np.linalg.eigvalsh(dense_inequalities(problem, objective, shifted(middle))).min()
+        low, high = (low, middle) if least > 0 else (middle, high)
+    assert check(high + 1e-8) == pytest.approx(np.trace(reference).real + alpha.sum() + 7 * high)
+    with pytest.raises(kb.CertificateError):
+        check(low - 1e-8)
+
+
+ONE_STATE = kb.Problem(1, [kb.Component([1])], [kb.Row([kb.Term(0, 0)], high=0.25)])
+CLICK = [kb.Projection(0, {0: 1})]
+VALID = kb.Multipliers([1.0], [[[1e-9]]], [], [])
+
+
+def test_the_bound_takes_the_upper_end_for_a_positive_multiplier():
+    assert kb.check_bound(ONE_STATE, CLICK, VALID) == pytest.approx(0.25 + 1e-9, rel=1e-15)
+
+
+@pytest.mark.parametrize(
+    ("change", "reason"),
+    [
+        ({"rows": [0.999]}, "outcome 0"),
+        ({"rows": [2.0], "reference": [[[-1e-30]]]}, "failure"),
+        ({"rows": [-1.0], "reference": [[[3.0]]]}, "does not have"),
+        ({"rows": [math.nan]}, "finite"),
+        ({"reference": [[[math.inf]]]}, "finite"),
+        ({"rows": []}, "size"),
+        ({"alpha": [1.0]}, "size"),
+        ({"reference": [[[1.0], [0.0, 1.0]]]}, "size"),
+    ],
+)
+def test_broken_multipliers_are_rejected(change, reason):
+    with pytest.raises(kb.CertificateError, match=reason):
+        kb.check_bound(ONE_STATE, CLICK, dataclasses.replace(VALID, **change))
