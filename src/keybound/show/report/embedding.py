@@ -1,0 +1,44 @@
+"""The certificate inside a report. It stands there once, as the address of the link that saves it."""
+
+import base64
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from keybound.core import limits
+from keybound.core.errors import InputError
+from keybound.core.files import read_bytes
+
+_PREFIX = "data:application/json;base64,"
+_LINK = re.compile(rb'href="' + re.escape(_PREFIX).encode() + rb'([^"]*)"')  # users' text has its quotes escaped
+_REPORT_BYTES = 2 * limits.CERTIFICATE_BYTES
+
+
+def certificate_text(certificate: Any) -> str:
+    """Return the text of a certificate file."""
+    return json.dumps(certificate, allow_nan=False) + "\n"
+
+
+def address_of(certificate: Any) -> str:
+    return _PREFIX + base64.b64encode(certificate_text(certificate).encode()).decode()
+
+
+def is_report(path: Path) -> bool:
+    return path.suffix.lower() in (".html", ".htm")
+
+
+def certificate_in(path: Path) -> Any:
+    """Return the JSON of a report's certificate, not yet verified. Raises InputError."""
+    found = _LINK.findall(read_bytes(path, _REPORT_BYTES))
+    if len(found) != 1:
+        raise InputError(f"{path}: a report holds one certificate, and this file holds {len(found)}. Get a fresh copy.")
+    try:
+        text = base64.b64decode(found[0], validate=True).decode()
+        certificate = json.loads(text)
+        # Any other spelling, such as a repeated key, could show a reader one value and the checker another.
+        if len(text) <= limits.CERTIFICATE_BYTES and text == certificate_text(certificate):
+            return certificate
+    except (ValueError, RecursionError):
+        pass
+    raise InputError(f"{path}: the certificate inside it is damaged. Get a fresh copy.")
