@@ -26,6 +26,7 @@ _ALIASES = {
     "sent": "pulses, pulses sent, sent pulses, total pulses, total sent, pulse count, pulse pairs, pairs sent, trials",
     "detections": "counts, count, clicks, detected, detection counts, total counts, total detections, coincidences",
     "errors": "error count, error counts, bit errors, total errors",
+    "cross_clicks": "cross click, cross, cross counts, cross basis clicks, both bases",
     "gain": "gains, overall gain, detection probability, click probability",
     "qber": "qbers, error rate, bit error rate, quantum bit error rate, ber",
 }
@@ -62,6 +63,7 @@ class Headers:
         self._labels = (*names.state_columns, *names.intensity_columns, "basis")
         shared = ("intensity",) * (len(names.states) == 2)
         self._ours = (*self._labels, *shared, "sent", *names.outcome_columns, *SUMMED_COLUMNS)
+        self._ours += ("cross_clicks",) * (len(names.states) == 1)
         for name, header in chosen.items():
             if name not in self._ours:
                 raise InputError(
@@ -78,6 +80,8 @@ class Headers:
             return [word + outcome for word in _OUTCOME_WORDS] + [outcome] * outcome.isalpha()
         if name.endswith("intensity") and self._names.coherent and not any(self._names.intensities):
             return [name]  # beside coherent states, a column "mu" is only a remark
+        if name == "cross_clicks" and not self._names.passive:
+            return [name]
         spellings = [name, *_ALIASES[name].split(", ")]
         if name == "basis":
             spellings += (_RECEIVER_BASIS if len(self._names.states) == 1 else _RELAY_BASIS).split(", ")

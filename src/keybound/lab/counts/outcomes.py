@@ -1,7 +1,7 @@
 """Each row's two values, from its counts or from its gain and QBER. Where a row has both, they must agree."""
 
 from collections.abc import Iterator, Mapping
-from decimal import Decimal
+from decimal import ROUND_CEILING, Decimal
 from typing import NamedTuple
 
 from keybound.core.errors import InputError, quoted
@@ -18,22 +18,24 @@ class Outcomes(NamedTuple):
     first: Decimal
     second: Decimal | None
     from_ratio: bool = False
+    cross: Decimal | None = None
 
 
 def read_outcomes(
-    numbers: Mapping[str, Quantities], outcome_columns: tuple[str, str] | None, rows: int
+    numbers: Mapping[str, Quantities], outcome_columns: tuple[str, str] | None, rows: int, *, counts: bool
 ) -> Iterator[Outcomes]:
     """Yield each row's outcomes; `outcome_columns` is None if rows are summed over bits."""
     for name, quantities in numbers.items():
         if quantities.doubt and name not in RATIOS:
             raise quantities.doubt
     for index in range(rows):
-        row = _Row(numbers, index)
+        row = _Row(numbers, index, counts)
         yield row.summed() if outcome_columns is None else row.by_state(outcome_columns)
 
 
 class _Row:
-    def __init__(self, numbers: Mapping[str, Quantities], index: int) -> None:
+    def __init__(self, numbers: Mapping[str, Quantities], index: int, counts: bool) -> None:
+        self._counts = counts
         self._numbers = numbers
         self._index = index
         self._pulses = self._required("sent") if "sent" in numbers else _ONE
@@ -45,7 +47,7 @@ class _Row:
             if self._get(name) is not None:
                 slack = self._slack(first) + self._slack(second)
                 self._confirm(name, base, first + second, slack, "the two outcomes")
-        return Outcomes(self._sent, first, second)
+        return Outcomes(self._sent, first, second, cross=self._get("cross_clicks"))
 
     def summed(self) -> Outcomes:
         detections = self._either("detections", "gain", self._pulses, _ZERO)
@@ -56,7 +58,9 @@ class _Row:
         slack = self._slack(counted) if counted is not None else _last_digit(gain or _ZERO) * self._pulses
         errors = self._either("errors", "qber", detections, slack)
         from_ratio = counted is None or (errors is not None and self._get("errors") is None)
-        return Outcomes(self._sent, detections, errors, from_ratio and self._sent is not None)
+        if self._counts and self._sent is None and errors is not None:
+            errors = errors.to_integral_value(ROUND_CEILING)  # sifted counts are whole, and a QBER is rounded
+        return Outcomes(self._sent, detections, errors, from_ratio and self._counts, self._get("cross_clicks"))
 
     def _either(self, count_name: str, ratio_name: str, base: Decimal, base_slack: Decimal) -> Decimal | None:
         """Return the count, or else ratio × base."""
@@ -74,7 +78,7 @@ class _Row:
     def _confirm(self, name: str, base: Decimal, count: Decimal, slack: Decimal, source: str) -> None:
         """Raise InputError unless the cell × base is `count`, to the digits that the cell prints."""
         quantities, value = self._numbers[name], self._required(name)
-        is_count = self._sent is not None and name not in RATIOS
+        is_count = self._counts and name not in RATIOS
         for reading in (value, value.scaleb(-2)) if quantities.doubt else (value,):
             allowed = _ZERO if is_count else _last_digit(reading) * base + slack + _FLOAT_ROUNDING * count
             if abs(reading * base - count) <= allowed:
@@ -87,7 +91,7 @@ class _Row:
 
     def _slack(self, count: Decimal) -> Decimal:
         """Return how far rounding may have moved a count or a probability."""
-        return _last_digit(count) if self._sent is None else _HALF
+        return _HALF if self._counts else _last_digit(count)
 
     def _get(self, name: str) -> Decimal | None:
         return self._numbers[name].values[self._index] if name in self._numbers else None

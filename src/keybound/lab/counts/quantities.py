@@ -1,17 +1,18 @@
 """The columns that hold numbers. What one cell leaves open, the other cells of the file may settle."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 
 from keybound.core.errors import InputError, quoted
 from keybound.lab.counts.cells import Cell, Column, Flawed, Merged, Stored, means_blank
 from keybound.lab.counts.headers import in_percent
-from keybound.lab.counts.numerals import LONGEST, MARKS, Numeral, parse_numeral
+from keybound.lab.counts.numerals import LONGEST, MARKS, Numeral, is_numeral, parse_numeral
 
 RATIOS = ("gain", "qber")
 
+_ROUNDED_ONE = Decimal("1.000000000000001")
 _MARK_NAMES = {".": "point", ",": "comma"}
 _SPREADSHEET_FORM = re.compile(r"[1-9](?:[.,]([0-9]+))?E\+([0-9]{2})")
 _SPREADSHEET_DIGITS = 6  # the most that the General format shows of a long number
@@ -32,9 +33,24 @@ class Quantities:
     doubt: InputError | None = None
 
 
-def read_quantities(columns: Mapping[str, Column], decimal_mark: str | None) -> dict[str, Quantities]:
-    """Return the values of the number columns: whole counts beside `sent`, and otherwise probabilities."""
-    counted = {name for name in columns if "sent" in columns and name not in RATIOS}
+def holds_counts(columns: Iterable[Column]) -> bool:
+    """Say whether columns with no `sent` beside them hold counts: some number is above 1, or none is a fraction."""
+    whole = None
+    for column in columns:
+        for cell in map(str, dict.fromkeys(column.cells)):
+            if is_numeral(cell):
+                numeral = parse_numeral(cell)
+                least = min(numeral.readings.values())
+                percent = numeral.percent or in_percent(column.header)
+                if least > _ROUNDED_ONE and not percent:
+                    return True
+                whole = whole is not False and least in (0, 1) and not percent
+    return bool(whole)
+
+
+def read_quantities(columns: Mapping[str, Column], decimal_mark: str | None, *, counts: bool) -> dict[str, Quantities]:
+    """Return the values of the number columns: whole numbers if the file holds `counts`, and else probabilities."""
+    counted = {name for name in columns if counts and name not in RATIOS}
     numerals = {name: _numerals(column, name in counted) for name, column in columns.items()}
     marks = {decimal_mark} if decimal_mark else _marks_shown(numerals)
     quantities = {}
@@ -71,7 +87,7 @@ def _plain(cell: Cell) -> Decimal | None:
 def _numerals(column: Column, counted: bool) -> dict[Cell, Numeral]:
     """Parse each distinct cell, but for blanks and for counts in plain digits, of which a long log is made."""
     if counted and in_percent(column.header):
-        raise column.error(0, 'beside "sent" this column holds whole counts, not per cent. Give the counts.')
+        raise column.error(0, "among counts this column must hold whole counts, not per cent. Give the counts.")
     numerals = {}
     for cell in dict.fromkeys(column.cells):
         if counted and _is_plain(cell):

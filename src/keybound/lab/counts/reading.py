@@ -22,7 +22,7 @@ from keybound.lab.counts.headers import Headers
 from keybound.lab.counts.labels import Labels, column_labels
 from keybound.lab.counts.numerals import is_numeral, parse_numeral
 from keybound.lab.counts.outcomes import Outcomes, read_outcomes
-from keybound.lab.counts.quantities import read_quantities
+from keybound.lab.counts.quantities import RATIOS, holds_counts, read_quantities
 
 Setting = tuple[tuple[str, ...], tuple[str | None, ...], Basis | None]
 
@@ -41,15 +41,21 @@ def read_counts(data: Data, names: Vocabulary) -> CountTable:
             raise _no_header(grid.origin, names)
         layout = headers.layout(grid)
         body = read_body(grid, layout, labels, headers.score)
-        if "sent" not in body.columns:
+        columns = {name: column for name, column in body.columns.items() if name not in labels}
+        tallies = [column for name, column in columns.items() if name not in RATIOS]
+        counts = "sent" in columns or (names.designed and holds_counts(tallies))
+        if not counts:
             check_no_pulses(body.extras)
+        elif "sent" not in columns and (gain := columns.pop("gain", None)) and "detections" not in columns:
+            raise gain.error(0, 'a gain among counts needs the column "sent". Add it, or give the detections.')
         if len(names.states) == 1:  # a relay just announces a failure
             check_no_double_clicks(body.extras)
         settings = _settings(body, labels, names, layout.summed)
-        columns = {name: column for name, column in body.columns.items() if name not in labels}
-        numbers = read_quantities(columns, data.decimal_mark)
-        outcomes = list(read_outcomes(numbers, None if layout.summed else names.outcome_columns, len(settings)))
-        rows = _rows(grid.origin, body, settings, outcomes, names)
+        numbers = read_quantities(columns, data.decimal_mark, counts=counts)
+        outcomes = list(
+            read_outcomes(numbers, None if layout.summed else names.outcome_columns, len(settings), counts=counts)
+        )
+        rows = _rows(grid.origin, body, settings, outcomes, names, counts)
         table = CountTable(grid.origin, rows, any(outcome.from_ratio for outcome in outcomes))
     check_table(table, names)
     return table
@@ -115,27 +121,33 @@ def _settings(body: Body, labels: Mapping[str, Labels], names: Vocabulary, summe
 
 
 def _rows(
-    origin: str, body: Body, settings: Sequence[Setting], outcomes: Sequence[Outcomes], names: Vocabulary
+    origin: str, body: Body, settings: Sequence[Setting], outcomes: Sequence[Outcomes], names: Vocabulary, counts: bool
 ) -> tuple[CountRow, ...]:
     groups: dict[Setting, list[int]] = {}
     for index, (setting, outcome) in enumerate(zip(settings, outcomes, strict=True)):
         groups.setdefault(setting, []).append(index)
         # A log may hold a block in which a setting was never sent. Its sum is checked with the table.
-        if outcome.sent != 0 or outcome.first or outcome.second:
+        if not counts or outcome.sent or max(outcome.first, outcome.second or 0) > (outcome.sent is None):
             try:
                 check_row(_row(setting, outcome, ()), names, "")
             except InputError as error:
                 raise InputError(f"{origin}, row {body.lines[index]}{_in_own_words(str(error), body)}") from None
     check_repeats(body.extras, [indices for indices in groups.values() if len(indices) > 1])
     return tuple(
-        _row(setting, _sum(origin, body, outcomes, indices), tuple(body.lines[index] for index in indices))
+        _row(setting, _sum(origin, body, outcomes, indices, counts), tuple(body.lines[index] for index in indices))
         for setting, indices in groups.items()
     )
 
 
 def _row(setting: Setting, outcome: Outcomes, lines: tuple[int, ...]) -> CountRow:
     second = None if outcome.second is None else float(outcome.second)
-    return CountRow(*setting, outcome.sent, (float(outcome.first), second), lines)
+    return CountRow(
+        *setting,
+        outcome.sent,
+        (float(outcome.first), second),
+        lines,
+        None if outcome.cross is None else float(outcome.cross),
+    )
 
 
 def _in_own_words(complaint: str, body: Body) -> str:
@@ -146,11 +158,11 @@ def _in_own_words(complaint: str, body: Body) -> str:
     return complaint
 
 
-def _sum(origin: str, body: Body, outcomes: Sequence[Outcomes], indices: Sequence[int]) -> Outcomes:
+def _sum(origin: str, body: Body, outcomes: Sequence[Outcomes], indices: Sequence[int], counts: bool) -> Outcomes:
     parts = [outcomes[index] for index in indices]
     if len(parts) == 1:
         return parts[0]
-    if parts[0].sent is None:
+    if not counts:
         raise InputError(
             f"{origin}, row {body.lines[indices[1]]}: the same setting as row {body.lines[indices[0]]}, and "
             'probabilities cannot be added up. Keep one of the two, or give counts and the column "sent".'
@@ -165,7 +177,8 @@ def _sum(origin: str, body: Body, outcomes: Sequence[Outcomes], indices: Sequenc
         )
     zero = decimal.Decimal(0)
     return Outcomes(
-        sum(part.sent or 0 for part in parts),
+        None if parts[0].sent is None else sum(part.sent or 0 for part in parts),
         sum((part.first for part in parts), zero),
         sum((part.second or zero for part in parts), zero) if given else None,
+        cross=None if any(part.cross is None for part in parts) else sum((part.cross or zero for part in parts), zero),
     )

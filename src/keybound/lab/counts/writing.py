@@ -27,12 +27,14 @@ def format_counts(table: CountTable, names: Vocabulary) -> str:
     labels = (*names.state_columns, *intensities, *basis) if first.states else (*basis, *intensities)
 
     text = io.StringIO()
-    header = (*labels, *["sent"] * (first.sent is not None), *value_columns)
+    crossed = any(row.cross_clicks is not None for row in table.rows)
+    header = (*labels, *["sent"] * (first.sent is not None), *value_columns, *["cross_clicks"] * crossed)
     writer = csv.DictWriter(text, header, extrasaction="ignore", lineterminator="\n")
     writer.writeheader()
     for row in table.rows:
-        values = _ratios(row) if as_ratios else [_number(value, row.sent is not None) for value in row.values]
-        writer.writerow(_setting(row, names) | dict(zip(value_columns, values, strict=True)))
+        values = _ratios(row) if as_ratios else [_number(value, table.counted) for value in row.values]
+        cells = _setting(row, names) | {"cross_clicks": _number(row.cross_clicks, table.counted)}
+        writer.writerow(cells | dict(zip(value_columns, values, strict=True)))
     return text.getvalue()
 
 
