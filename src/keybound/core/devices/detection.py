@@ -1,43 +1,100 @@
-"""The channel model of one sender and a receiver with four threshold detectors."""
+"""The channel model of one sender and a receiver with four threshold detectors.
+
+Every row comes from one channel in front of the receiver that the study describes, whatever the setting. Rows that
+contradicted each other or that description would let any bound verify. So afterpulses act as stray light and dead time
+as a shutter: a background or a blind time of each detector's own would change the ratios that the proof relies on.
+"""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import TypeAlias
 
 from flint import arb
 
 from keybound.core.balls import ball, inner, normalised, squared_modulus
 from keybound.core.devices.link import Clicks, Link, pulses, require_qubits
-from keybound.core.devices.sender import Emitter
+from keybound.core.devices.sender import Emitter, Pulse
 from keybound.core.tables.channel import Channel
-from keybound.core.tables.receiver import DETECTORS
+from keybound.core.tables.source import SIGNAL
 
-
-class _Detector(NamedTuple):
-    efficiency: arb  # from the sender on, with a splitter's share
-    dark: arb
+_Rows: TypeAlias = dict[Pulse, list[arb]]  # the probabilities of Z0, Z1, X0, X1 and a cross click
 
 
 def receiver_clicks(link: Link, senders: Sequence[Emitter]) -> Iterator[Clicks]:
     """A double click within a basis gives a random bit. Behind a splitter, clicks in both bases count as neither."""
     (alice,) = senders
     require_qubits(alice)
-    passive = link.detectors is not None and link.detectors.passive
-    detectors, lit = _detectors(link), _shares(link.channel, alice)
-    darks = [detector.dark for detector in detectors]
-    for pulse in pulses(alice):
-        totals = [arb(0)] * 5
-        for weight, shares in lit[pulse[0]]:
-            reach = [detector.efficiency * share for detector, share in zip(detectors, shares, strict=True)]
-            if pulse[1] is None:
-                found = _one_photon(reach, darks, passive)
-            else:
-                means = (part * alice.intensity(pulse) for part in reach)
-                found = _readings(
-                    [d - (1 - d) * (-mean).expm1() for d, mean in zip(darks, means, strict=True)], passive
-                )
-            totals = [total + weight * part for total, part in zip(totals, found, strict=True)]
-        yield Clicks((pulse,), "Z", (totals[0], totals[1]))
-        yield Clicks((pulse,), "X", (totals[2], totals[3]), totals[4] if passive else None)
+    bob = _Receiver(link, alice)
+    means = {pulse: [arb(0)] * 5 for pulse in pulses(alice)}
+    for share, transmittance in link.levels():
+        live, rows = bob.with_memory(transmittance)
+        for pulse, row in rows.items():
+            means[pulse] = _added(means[pulse], share * live, row)
+    for pulse, mean in means.items():
+        yield Clicks((pulse,), "Z", (mean[0], mean[1]))
+        yield Clicks((pulse,), "X", (mean[2], mean[3]), mean[4] if bob.passive else None)
+
+
+class _Receiver:
+    def __init__(self, link: Link, alice: Emitter) -> None:
+        self.passive = link.detectors is not None and link.detectors.passive
+        self._channel, self._alice, self._darks = link.channel, alice, link.dark_counts()
+        self._scale, relative = link.efficiencies()
+        z, x = link.basis_shares()
+        self._sensitivities = [part * share for part, share in zip(relative, (z, z, x, x), strict=True)]
+        self._lit = _shares(link.channel, alice)
+        # How often each pulse is sent, and each basis's detectors are exposed. With no schedule, all is key.
+        self._sent = {(name, SIGNAL if alice.intensities else None): arb(1) / 2 for name in alice.key}
+        self._exposed = arb(1), arb(self.passive)
+        if schedule := link.schedule:
+            self._sent = {pulse: schedule.setting((pulse,)) for pulse in pulses(alice)}
+            if not self.passive:
+                key_basis = schedule.kept("Z") / (schedule.kept("Z") + schedule.kept("X"))
+                self._exposed = key_basis, 1 - key_basis
+
+    def with_memory(self, transmittance: arb) -> tuple[arb, _Rows]:
+        """Return the share of the rounds in which the detectors are live, and the rows of such a round.
+
+        With P the mean probability of a click in a live round, afterpulses are unpolarised light of which the detectors
+        register p · P photons. Then the live share is 1/(1 + P · dead time · clock), with afterpulses in P.
+        """
+        channel, rows = self._channel, self._rows(transmittance, self._darks)
+        if channel.afterpulse_probability:
+            (z, x), each = self._exposed, self._sensitivities
+            seen = z * (each[0] + each[1]) + x * (each[2] + each[3])
+            stray = self._mean_clicks(rows) * channel.afterpulse_probability / seen
+            rows = self._rows(transmittance, [_click(d, stray * s) for d, s in zip(self._darks, each, strict=True)])
+        if not channel.dead_time_s:
+            return arb(1), rows
+        return 1 / (1 + self._mean_clicks(rows) * channel.dead_time_s * (channel.clock_hz or 0)), rows
+
+    def _mean_clicks(self, rows: _Rows) -> arb:
+        mean = [arb(0)] * 5
+        for pulse, share in self._sent.items():
+            mean = _added(mean, share, rows[pulse])
+        return self._exposed[0] * (mean[0] + mean[1]) + self._exposed[1] * (mean[2] + mean[3]) + mean[4]
+
+    def _rows(self, transmittance: arb, darks: Sequence[arb]) -> _Rows:
+        efficiencies = [transmittance * self._scale * part for part in self._sensitivities]
+        rows = {pulse: [arb(0)] * 5 for pulse in pulses(self._alice)}
+        for pulse in rows:
+            for weight, shares in self._lit[pulse[0]]:
+                reach = [efficiency * share for efficiency, share in zip(efficiencies, shares, strict=True)]
+                if pulse[1] is None:
+                    found = _one_photon(reach, darks, self.passive)
+                else:
+                    mean = self._alice.intensity(pulse)
+                    found = _readings([_click(d, r * mean) for d, r in zip(darks, reach, strict=True)], self.passive)
+                rows[pulse] = _added(rows[pulse], weight, found)
+        return rows
+
+
+def _added(totals: Sequence[arb], weight: arb, parts: Sequence[arb]) -> list[arb]:
+    return [total + weight * part for total, part in zip(totals, parts, strict=True)]
+
+
+def _click(dark: arb, mean: arb) -> arb:
+    """Return 1 − (1 − d) exp(−mean), without its cancellation."""
+    return dark - (1 - dark) * (-mean).expm1()
 
 
 def _readings(clicks: Sequence[arb], passive: bool) -> list[arb]:
@@ -71,28 +128,3 @@ def _shares(channel: Channel, alice: Emitter) -> dict[str, list[tuple[arb, list[
             z, x = (share + (1 - 2 * share) * channel.misalignment for share in ideal)
             found[name].append((weight, [z, 1 - z, x, 1 - x]))
     return found
-
-
-def _detectors(link: Link) -> list[_Detector]:
-    channel, described = link.channel, link.detectors
-    transmittance = arb.__mul__(*link.arms())
-    if described is None:
-        return [_Detector(transmittance * channel.detector_efficiency, arb(channel.dark_count_probability))] * 4
-    table = described.table
-    efficiencies = [arb(channel.detector_efficiency)] * 4
-    if table.efficiency is not None:
-        best = max(table.efficiency.values())
-        relative = best == 1 or channel.detector_efficiency != Channel.model_fields["detector_efficiency"].default
-        scale = arb(channel.detector_efficiency) / best if relative else arb(1)
-        efficiencies = [scale * table.efficiency[name] for name in DETECTORS]
-    z = x = arb(1)
-    if table.key_basis is not None:
-        z, x = arb(table.key_basis), 1 - arb(table.key_basis)
-    elif table.detection_ratio is not None:  # the receiver in the middle of the range
-        ratio = (described.ratio.least * described.ratio.most).sqrt()
-        x = 1 / (1 + ratio if described.passive else ratio.max(arb(1)))
-        z = x * ratio
-    return [
-        _Detector(transmittance * efficiency * share, sum(map(arb, described.dark_counts(name)), arb(0)) / 2)
-        for name, efficiency, share in zip(DETECTORS, efficiencies, (z, z, x, x), strict=True)
-    ]
