@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from keybound.api import Explanation, example, example_names, explain, simulate
     from keybound.core.errors import (
         CertificateError,
         ConflictError,
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _HOMES = {
+    "api": ("Explanation", "example", "example_names", "explain", "simulate"),
     "core.errors": (
         "CertificateError",
         "ConflictError",
@@ -57,6 +59,7 @@ __all__ = [
     "CertificateError",
     "Component",
     "ConflictError",
+    "Explanation",
     "FiniteResult",
     "InputError",
     "KeyboundError",
@@ -71,11 +74,15 @@ __all__ = [
     "Study",
     "Term",
     "check_bound",
+    "example",
+    "example_names",
+    "explain",
     "key_rate",
     "limit",
     "load",
     "maximize",
     "plot",
+    "simulate",
     "sweep",
     "verify",
 ]

@@ -34,15 +34,18 @@ def load_study(
     from keybound.lab.study_file import load
 
     values = dict(map(parse_assignment, assignments or ()))
-    study = load(path, values | ({"data.file": str(data)} if data else {}))
+    counts = {"data.file": str(data)} if data else {}
+    study = load(path, values | counts)
+    # The clock turns any key into bits per second, and a proof that is chosen before a run is made for the model.
+    predicts = study.finite and study.finite.design != "after" and not study.finite.prediction
     for key in values:
-        if key.startswith("channel.") and study.data and not study.finite and not simulating:
+        if key.startswith("channel.") and key != "channel.clock_hz" and study.data and not (predicts or simulating):
             note(f"note: --set {key} has no effect, since the statistics come from the counts.")
         elif is_overridden(study, key):
             note(f"note: --set {key} has no effect, since both senders have their own.")
     if study.sweep and values.keys() & study.sweep.keys():
         axes = {key: axis for key, axis in study.to_dict()["sweep"].items() if key not in values}
-        return study.with_values({"sweep": axes})
+        return load(path, values | counts | {"sweep": axes})
     return study
 
 
@@ -62,7 +65,7 @@ def interruptible() -> Iterator[None]:
 @contextmanager
 def naming(path: Path) -> Iterator[None]:
     """Put the study file's name before an error that names only a key of it."""
-    tables = ("source", "channel", "data", "finite", "sweep", "optimize", "postprocessing")
+    tables = ("source", "channel", "receiver", "data", "schedule", "finite", "sweep", "optimize", "postprocessing")
     try:
         yield
     except InputError as error:
@@ -74,12 +77,9 @@ def naming(path: Path) -> Iterator[None]:
 
 def protect_inputs(output: Path, study_file: Path, study: "Study") -> None:
     """Refuse an output that would replace one of the command's own inputs."""
-    from keybound.core.tables.whole import FILE_KEYS
+    from keybound.lab.inputs import protect_study_files
 
-    named = [getattr(getattr(study, table), key, None) for table, key in FILE_KEYS]
-    for path in (study_file, *(Path(name) for name in named if name)):
-        if output.exists() and path.exists() and output.samefile(path):
-            raise InputError(f"{output}: this is an input of the command, and would be lost. Choose another name.")
+    protect_study_files(output, study, study_file)
 
 
 def write_certificate(path: Path, result: "Result") -> None:

@@ -18,7 +18,6 @@ from keybound.cli.options import (
     write_certificate,
 )
 from keybound.cli.terminal import note, say, say_json, show_warnings
-from keybound.core.errors import InputError
 from keybound.lab.saving import write_whole
 
 
@@ -50,7 +49,8 @@ def rate(
     from keybound.design.best import key_rate
     from keybound.lab.keys import ANALYSIS_CHOICES, get_value
     from keybound.rates.explanation import explained
-    from keybound.show.text import explanation_text, result_text
+    from keybound.show.account import explanation_text
+    from keybound.show.text import result_text
 
     with naming(study_file), interruptible():
         result = key_rate(study)
@@ -63,9 +63,9 @@ def rate(
         own_states = any(get_value(study, f"source.{who}states") for who in ("", "alice.", "bob."))
         open_keys = [key for key in ANALYSIS_CHOICES[: None if own_states else 1] if get_value(study, key) is None]
         chosen = {key: get_value(result.study, key) for key in (*(study.optimize or ()), *open_keys)}
-        say(result_text(result, [(key, value) for key, value in chosen.items() if value is not None]))
+        say(result_text(result, [(key, value) for key, value in chosen.items() if value is not None], study))
         if explanation:
-            say("\n" + explanation_text(explanation))
+            say("\n" + explanation_text(explanation, result))
     show_warnings(result.warnings)
 
 
@@ -90,33 +90,23 @@ def simulate(
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE.csv", help="The count file to write.")],
     pulses: Annotated[
         str | None,
-        typer.Option(metavar="N", help="Sample N pulses for each row; with [finite], a whole run of N rounds."),
+        typer.Option(metavar="N", help="Sample N pulses for each row; with [finite] or [schedule], a run of N rounds."),
     ] = None,
     seed: Annotated[int | None, typer.Option(metavar="S", min=0, help="Seed the sampling.")] = None,
     assignments: Assignments = None,
 ) -> None:
     """Write the statistics that the channel model predicts, exact or sampled."""
     from keybound.core.study.setup import parse
-    from keybound.core.tables import values
     from keybound.lab import simulation
     from keybound.lab.counts.writing import format_counts
     from keybound.lab.keys import parse_assignment
 
     study = load_study(study_file, assignments, simulating=True)
     protect_inputs(output, study_file, study)
-    if output.suffix.lower() in (".xlsx", ".xls", ".toml", ".json"):
-        raise InputError(f"{output}: simulate writes CSV. Choose a name that ends in .csv.")
-    count = None
-    if pulses is not None:
-        try:
-            count = values.integer(1, simulation.MOST_PULSES)(parse_assignment(f"pulses={pulses or '?'}")[1])
-        except ValueError as error:
-            raise InputError(f"--pulses: {error}") from None
-        seed = secrets.randbelow(10**9) if seed is None else seed
-    elif seed is not None:
-        raise InputError(
-            "--seed: without --pulses the probabilities are exact, and nothing is sampled. Add --pulses N."
-        )
+    simulation.check_output(output, study)
+    number = None if pulses is None else parse_assignment(f"pulses={pulses or '?'}")[1]
+    if (count := simulation.checked_pulses(number, seed, "--")) is not None and seed is None:
+        seed = secrets.randbelow(10**9)
     with naming(study_file):
         if study.optimize:
             from keybound.design.optimization import optimized
@@ -127,6 +117,9 @@ def simulate(
     write_whole(output, format_counts(table, parse(study).vocabulary))
     kind = "exact probabilities" if count is None else f"counts, sampled with --seed {seed}"
     note(f"Wrote {len(table.rows)} rows of {kind} to {output}.")
+    name, design = ("finite", study.finite) if study.finite else ("schedule", study.schedule)
+    if count is not None and design and design.rounds not in (None, count):
+        note(f"note: the study has {design.rounds:,} rounds. To judge these counts, add --set {name}.rounds={count}.")
 
 
 COMMANDS = (example, rate, verify, simulate)

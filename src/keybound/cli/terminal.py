@@ -29,8 +29,10 @@ def note(text: str) -> None:
 
 
 def show_warnings(warnings: Iterable[ResultWarning]) -> None:
+    from keybound.show.text import warning_text
+
     for warning in warnings:
-        note(f"warning [{warning.code}]: {warning.message}")
+        note(warning_text(warning))
 
 
 @contextmanager

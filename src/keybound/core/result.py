@@ -3,6 +3,7 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from keybound.core.display import html_table, rounded
 from keybound.core.errors import ResultWarning
 from keybound.core.finite.key import FiniteResult
 from keybound.core.proof.key_rate import Rate
@@ -11,11 +12,15 @@ from keybound.core.statistics.bases import BASIS_DEPENDENT
 from keybound.core.study.model import Study
 
 NOT_SHOWN_POSSIBLE = "data-not-shown-possible"
-CONDITIONS = (BASIS_DEPENDENT, NOT_SHOWN_POSSIBLE, EQUAL_BITS_ASSUMED)
-"""The warnings that make a result conditional."""
+CONDITIONS = {
+    BASIS_DEPENDENT: "an assumption that the data contradict",
+    NOT_SHOWN_POSSIBLE: "the data being possible, which is not shown",
+    EQUAL_BITS_ASSUMED: "equally likely key bits, which the data contradict",
+}
+"""The warnings that make a result conditional, each with what it is then conditional on."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Result:
     """Checked bounds, each on the side of less key. Rates and yields are per pulse sent in the key setting.
 
@@ -29,9 +34,9 @@ class Result:
     single_photon_yield: float | None
     finite: FiniteResult | None
     warnings: tuple[ResultWarning, ...]
-    assumptions: tuple[str, ...] = field(repr=False)
-    study: Study = field(repr=False)
-    certificate: dict[str, Any] = field(repr=False, compare=False)
+    assumptions: tuple[str, ...]
+    study: Study
+    certificate: dict[str, Any] = field(compare=False)
     bits_per_second: float | None = None  # after sifting, if the study has a clock
 
     @property
@@ -53,6 +58,34 @@ class Result:
             "assumptions": list(self.assumptions),
             "study": self.study.to_dict(),
         }
+
+    def _bounds(self) -> list[tuple[str, str]]:
+        """Return the main numbers, the key first, each rounded toward less key."""
+        least = [name for name in ("bits_per_second", "key_rate") if getattr(self, name) is not None]
+        return [
+            *([("finite.key_bits", f"= {self.finite.key_bits:,}")] if self.finite else []),
+            *((name, f">= {rounded(getattr(self, name), up=False)}") for name in least),
+            *((name, f"<= {rounded(getattr(self, name), up=True)}") for name in ("phase_error_rate", "bit_error_rate")),
+        ]
+
+    def __repr__(self) -> str:
+        parts = [" ".join(bound) for bound in self._bounds()[:2]]
+        parts += ["a forecast"] * bool(self.finite and self.finite.forecast) + ["CONDITIONAL"] * self.conditional
+        parts += [f"warning {warning.code}" for warning in self.warnings]
+        return f"<Result {self.study.protocol}: {', '.join(parts)}>"
+
+    def _repr_html_(self) -> str:
+        rows = self._bounds() + [("finite.forecast", "True")] * bool(self.finite and self.finite.forecast)
+        rows += [(f"warning {warning.code}", " ".join(warning.message.split())) for warning in self.warnings]
+        return html_table(title(self), [*rows, ("assumptions", f"{len(self.assumptions)}, listed in .assumptions")])
+
+
+def title(result: Result) -> str:
+    """Return the verdict in one line."""
+    has_key = result.finite.key_bits if result.finite else result.key_rate
+    causes = dict.fromkeys(CONDITIONS[warning.code] for warning in result.warnings if warning.code in CONDITIONS)
+    caution = f", but CONDITIONAL on {', and on '.join(causes)}" * bool(causes)
+    return f"{result.study.protocol}: certified{', with no key' * (not has_key)}{caution}"
 
 
 def claims(

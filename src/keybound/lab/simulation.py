@@ -1,20 +1,47 @@
 """The count table that a channel model predicts, exact or sampled."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from numbers import Integral
+from pathlib import Path
 
 import numpy as np
 
+from keybound.core import limits
 from keybound.core.balls import precise
 from keybound.core.devices.link import Basis
-from keybound.core.errors import InputError
+from keybound.core.errors import InputError, quoted
 from keybound.core.statistics.counts import CountRow, CountTable
 from keybound.core.study.model import Study
 from keybound.core.study.setup import parse
+from keybound.core.tables import values
+from keybound.lab.inputs import protect_study_files
 from keybound.lab.loss_profile import with_profile
 
-MOST_PULSES = 10**18  # NumPy samples with 64-bit integers
+_MOST_AT_ONCE = 10**18  # NumPy samples with 64-bit integers
 _TAGS: tuple[Basis, ...] = ("Z", "X")
+
+
+def checked_pulses(pulses: object, seed: object, prefix: str = "") -> int | None:
+    """Return the number of pulses to sample, if any. `prefix` turns an argument's name into a flag's."""
+    if seed is not None and (isinstance(seed, bool) or not isinstance(seed, Integral) or int(seed) < 0):
+        raise InputError(f"{prefix}seed: expected a whole number from 0 upward, not {quoted(seed)}.")
+    if pulses is None and seed is not None:
+        raise InputError(
+            f"{prefix}seed: without {prefix}pulses the probabilities are exact, and nothing is sampled. "
+            f"Add {prefix}pulses."
+        )
+    try:
+        return None if pulses is None else values.integer(1, limits.PULSES)(pulses)
+    except ValueError as error:
+        raise InputError(f"{prefix}pulses: {error}") from None
+
+
+def check_output(output: Path, study: Study) -> None:
+    """Refuse a name that is not a CSV file's, or that the study reads."""
+    if output.suffix.lower() in (".xlsx", ".xls", ".toml", ".json"):
+        raise InputError(f"{output}: simulate writes CSV. Choose a name that ends in .csv.")
+    protect_study_files(output, study)
 
 
 @precise
@@ -36,13 +63,13 @@ def simulate(study: Study, pulses: int | None = None, seed: int | None = None) -
     if schedule:
         settings = [tuple(zip(row.states, row.intensities, strict=True)) for row, *_ in groups]
         shares = [float(schedule.kept(g[0].basis) * schedule.setting(s)) for g, s in zip(groups, settings, strict=True)]
-        sent = generator.multinomial(pulses, [*shares, 0]).tolist()  # the last entry takes the rest: the discarded
+        sent = _shared_out(generator, pulses, shares)  # the last entry takes the rest: the discarded
         if not any(sent[:-1]):
-            raise InputError("--pulses: no round was kept, so there is nothing to write. Give more rounds.")
+            raise InputError("pulses: no round was kept, so there is nothing to write. Give more rounds.")
 
     def sample(group: tuple[CountRow, ...], count: int) -> Iterator[CountRow]:
         chances = [value or 0 for row in group for value in row.values]
-        *found, cross, _ = generator.multinomial(count, [*chances, group[-1].cross_clicks or 0, 0]).tolist()
+        *found, cross, _ = _shared_out(generator, count, [*chances, group[-1].cross_clicks or 0])
         for row, first, second in zip(group, found[::2], found[1::2], strict=True):
             yield replace(
                 row, sent=count, values=(first, second), cross_clicks=None if row.cross_clicks is None else cross
@@ -50,3 +77,10 @@ def simulate(study: Study, pulses: int | None = None, seed: int | None = None) -
 
     sampled = (row for group, count in zip(groups, sent, strict=False) if count for row in sample(group, count))
     return replace(table, rows=tuple(sampled))
+
+
+def _shared_out(generator: np.random.Generator, trials: int, chances: Sequence[float]) -> list[int]:
+    """Return a multinomial sample, with a last entry for the rest. Samples of parts add up to one of the whole."""
+    whole, rest = divmod(trials, _MOST_AT_ONCE)
+    parts = [generator.multinomial(n, [*chances, 0]).tolist() for n in (*[_MOST_AT_ONCE] * whole, rest)]
+    return list(map(sum, zip(*parts, strict=True)))

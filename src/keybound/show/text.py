@@ -1,90 +1,129 @@
 """A result as text. Displayed digits round toward less key."""
 
 import textwrap
-from collections.abc import Iterable
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
+from keybound.core.balls import precise
+from keybound.core.conclusion import key_setting_share
+from keybound.core.display import rounded
+from keybound.core.errors import ResultWarning
 from keybound.core.protocols import protocol_named
+from keybound.core.result import title
+from keybound.core.study.setup import parse
+from keybound.core.tables.source import SIGNAL
 
 if TYPE_CHECKING:
     from keybound.core.result import Result
-    from keybound.rates.explanation import Explanation
+    from keybound.core.study.model import Study
+
+__all__ = ["excess_note", "pulse_name", "result_text", "rounded", "warning_text"]
 
 _WIDTH = 100
-_COSTS = {
-    "not_single_photons": "not provably from single photons",
-    "observed_errors": "observed errors (privacy amplification)",
-    "error_correction": "error correction",
-    "statistical_width": "statistical width",
-    "intensity_tolerance": "intensity tolerance",
-    "source_epsilon": "the source's epsilon and Trojan light",
-    "finite_size": "the finite run",
-}
-_OPTIONAL_COSTS = ("not_single_photons", "intensity_tolerance", "finite_size")
+_DESIGNS = {"before": "before the run, from a prediction", "after": "after the run, from its counts, and pays for that"}
 
 
-def rounded(value: float, *, up: bool, digits: int = 5) -> str:
-    """Return the value to a few digits, rounded in a stated direction."""
-    number = Context(prec=digits, rounding=ROUND_CEILING if up else ROUND_FLOOR).create_decimal(value)
-    if not number:
-        return "0"
-    return f"{number:f}" if -3 <= number.adjusted() < digits else f"{number:.{digits - 1}e}"
+def result_text(result: "Result", chosen: Iterable[tuple[str, float]] = (), given: "Study | None" = None) -> str:
+    """Return the numbers with their units, the values that keybound `chosen`, and the assumptions.
 
-
-def result_text(result: "Result", chosen: Iterable[tuple[str, float]] = ()) -> str:
-    """Return the numbers with their units, the values that keybound `chosen`, and the assumptions."""
-    pulse = "pulse pair" if protocol_named(result.study.protocol).senders == 2 else "pulse"
-    decoy = result.single_photon_yield is not None
-    lines = [
-        _line("key rate", result.key_rate, f"bits per {pulse} sent in the key setting", up=False),
-        _line("phase-error rate", result.phase_error_rate, "of single photons" * decoy, up=True),
-        _line("bit-error rate", result.bit_error_rate, "", up=True),
-        _line("key yield", result.key_yield, f"detections per {pulse}", up=False),
-    ]
-    if result.single_photon_yield is not None:
-        lines.append(
-            _line("single-photon yield", result.single_photon_yield, f"detections per single-photon {pulse}", up=False)
-        )
-    title = f"{result.study.protocol}: certified" + ", with no key" * (not result.key_rate)
-    lines.insert(0, title + ", but CONDITIONAL on an assumption that the data contradict" * result.conditional)
-    if (finite := result.finite) and result.study.finite:
-        kind = "a forecast" if finite.forecast else "from the measured counts"
-        lines += [
-            "",
-            f"Finite run of {result.study.finite.rounds:,} rounds ({kind}; the proof is not peer-reviewed)",
-            f"  {'key length':<20}   {finite.key_bits:,} bit{'s' * (finite.key_bits != 1)}",
-            _line("phase-error rate", finite.phase_error_rate, "", up=True),
-            f"  {'sifted key':<20}   {int(finite.sifted_bits):,} bits",
-            _line("error correction", finite.leaked_bits, "bits disclosed", up=True),
-        ]
+    `given` is the study as the user wrote it, which tells a default from the same value set on purpose.
+    """
+    lines = [title(result), *_run(result), *_asymptotic(result)]
+    if note := excess_note(result):
+        lines += ["", _filled(note, "  ", "  ")]
     if chosen := list(chosen):
         lines += ["", "Chosen by keybound", *(f"  {key} = {value:.6g}" for key, value in chosen)]
-    lines += ["", "Assumptions"]
-    lines += [
-        textwrap.fill(text, _WIDTH, initial_indent="  - ", subsequent_indent="    ") for text in result.assumptions
-    ]
+    if result.study.data is None:
+        lines += ["", "Channel model", *_channel(result.study, given)]
+    lines += ["", "Assumptions", *(_filled(text, "  - ", "    ") for text in result.assumptions)]
     return "\n".join(lines)
 
 
-def explanation_text(explanation: "Explanation") -> str:
-    """Return where the detections go, in bits per pulse and as shares of the key yield."""
+def warning_text(warning: ResultWarning) -> str:
+    """Return a warning with its sentences wrapped. Its further lines are to be copied, and stay whole."""
+    first, *rest = warning.message.split("\n")
+    return "\n".join([_filled(f"warning [{warning.code}]: {first}", "", "  "), *(f"  {line}" for line in rest)])
 
-    def line(sign: str, name: str, value: float | None) -> str:
-        if value is None:
-            return f"  {sign} {name:<42}not separable: without it the data conflict"
-        share = f"{100 * value / explanation.detections:6.1f} %" if explanation.detections else ""
-        return f"  {sign} {name:<42}{value:10.3e} {share}"
 
-    lines = [
-        "What limits the key, in bits per pulse (an account, not a bound)",
-        line(" ", "detections", explanation.detections),
-    ]
-    for field, name in _COSTS.items():
-        if getattr(explanation, field) != 0 or field not in _OPTIONAL_COSTS:
-            lines.append(line("-", name, getattr(explanation, field)))
-    lines.append(line("=", "key, before it is clipped at zero", explanation.remainder))
-    return "\n".join(lines)
+def pulse_name(study: "Study") -> str:
+    """Return what the study's key rate is per."""
+    return "pulse pair" if protocol_named(study.protocol).senders == 2 else "pulse"
+
+
+@precise
+def excess_note(result: "Result") -> str:
+    """Return why a run has more key than the asymptotic rate suggests, or nothing if it has not."""
+    run, finite = result.finite, result.study.finite
+    if run is None or finite is None:
+        return ""
+    suggested = result.key_rate * finite.rounds * float(key_setting_share(parse(result.study)))
+    if run.key_bits <= suggested:
+        return ""
+    causes = ["takes the worst end of every interval and bound at once"]
+    if result.single_photon_yield is not None:
+        others = set(finite.key_intensities or ()) - {SIGNAL}
+        causes += ["counts only the signal intensity"] * bool(others) + ["takes no key from Alice's vacuum"]
+    if finite.leaked_bits is not None:
+        causes.append("does not use finite.leaked_bits")
+    listed = f"{', '.join(causes[:-1])}{',' * (len(causes) > 2)} and {causes[-1]}" if len(causes) > 1 else causes[0]
+    size = f"the {int(suggested):,} bits that the asymptotic rate suggests" if suggested else "the asymptotic rate of 0"
+    return f"The key length exceeds {size}. Both are lower bounds: that rate {listed}."
+
+
+def _run(result: "Result") -> Iterator[str]:
+    run, finite = result.finite, result.study.finite
+    if run is None or finite is None:
+        return
+    kind = "a forecast" if run.forecast else "from the measured counts"
+    yield f"  {'key length':<20}   {run.key_bits:,} bit{'s' * (run.key_bits != 1)}"
+    yield from _speed(result)
+    yield ""
+    yield f"Finite run of {finite.rounds:,} rounds ({kind}; the proof is not peer-reviewed)"
+    yield f"  {'sifted key':<20}   {int(run.sifted_bits):,} bits"
+    yield _line("phase-error rate", run.phase_error_rate, "", up=True)
+    estimated = ", estimated: finite.leaked_bits is not given" * (
+        finite.leaked_bits is None and bool(result.study.data)
+    )
+    yield _line("error correction", run.leaked_bits, f"bits disclosed{estimated}", up=True)
+    if finite.design:
+        yield f"  {'proof chosen':<20}   {_DESIGNS[finite.design]}"
+    yield from ("", "Asymptotic")
+
+
+def _asymptotic(result: "Result") -> Iterator[str]:
+    pulse, decoy = pulse_name(result.study), result.single_photon_yield is not None
+    yield _line("key rate", result.key_rate, f"bits per {pulse} sent in the key setting", up=False)
+    if result.finite is None:
+        yield from _speed(result)
+    yield _line("phase-error rate", result.phase_error_rate, "of single photons" * decoy, up=True)
+    yield _line("bit-error rate", result.bit_error_rate, "", up=True)
+    yield _line("key yield", result.key_yield, f"detections per {pulse}", up=False)
+    if result.single_photon_yield is not None:
+        yield _line(
+            "single-photon yield", result.single_photon_yield, f"detections per single-photon {pulse}", up=False
+        )
+
+
+def _speed(result: "Result") -> Iterator[str]:
+    if result.bits_per_second is not None:
+        sifted = result.study.finite or result.study.schedule
+        unit = "bits per second, " + ("after sifting" if sifted else "with no sifting: add [schedule] for that")
+        yield _line("key per second", result.bits_per_second, unit, up=False)
+
+
+def _channel(study: "Study", given: "Study | None") -> Iterator[str]:
+    """Give the model's numbers. One that is zero by default stands for something that is left out of it."""
+    for key, value in study.channel:
+        if isinstance(value, float):
+            default = type(study.channel).model_fields[key].default
+            unset = key not in given.channel.model_fields_set if given else value == default
+            unset = unset and f"channel.{key}" not in ((given and given.optimize) or ())
+            if value or not unset or key == "misalignment":
+                yield f"  {key} = {value:g}{'  (default)' * unset}"
+
+
+def _filled(text: str, first: str, others: str) -> str:
+    return textwrap.fill(text, _WIDTH, initial_indent=first, subsequent_indent=others, break_long_words=False)
 
 
 def _line(name: str, value: float, unit: str, *, up: bool) -> str:

@@ -1,15 +1,20 @@
 """A study that has passed every check."""
 
+import reprlib
 from collections.abc import Mapping
 from typing import Any, Self
 
 from pydantic import ValidationError
 
+from keybound.core.display import html_table
 from keybound.core.study.rules import check_rules
 from keybound.core.tables import values as v
 from keybound.core.tables.keys import assign
 from keybound.core.tables.messages import input_error
 from keybound.core.tables.whole import Tables
+
+_SHORT = reprlib.Repr()
+_SHORT.maxlevel, _SHORT.maxdict, _SHORT.maxlist, _SHORT.maxstring = 3, 8, 4, 40
 
 
 class Study(Tables):
@@ -32,6 +37,30 @@ class Study(Tables):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuild, (self.to_dict(),)
+
+    def __repr__(self) -> str:
+        return f"Study({', '.join(f'{name}={_SHORT.repr(table)}' for name, table in _stated(self).items())})"
+
+    __str__ = __repr__
+
+    def _repr_html_(self) -> str:
+        tables = {name: table for name, table in _stated(self).items() if isinstance(table, dict)}
+        rows = [(f"{name}.{key}", _SHORT.repr(item)) for name, table in tables.items() for key, item in table.items()]
+        return html_table(f"Study of {self.protocol}", rows)
+
+    def __dir__(self) -> list[str]:
+        """Leave pydantic's methods out of tab completion."""
+        return [*type(self).model_fields, "to_dict", "with_values"]
+
+
+def _stated(section: v.Section) -> dict[str, Any]:
+    """Return a table without the keys that have their defaults."""
+    defaults = {key: field.default for key, field in type(section).model_fields.items()}
+    return {
+        key: _stated(value) if isinstance(value, v.Section) else v.plain(value)
+        for key, value in vars(section).items()
+        if value is not None and value != defaults[key]
+    }
 
 
 def _as_given(table: Any) -> Any:

@@ -1,0 +1,62 @@
+"""What limits a key, in words."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+from keybound.show.text import pulse_name
+
+if TYPE_CHECKING:
+    from keybound.core.result import Result
+    from keybound.rates.explanation import Explanation
+
+_COSTS = {
+    "not_single_photons": "not provably from single photons",
+    "observed_errors": "observed errors (privacy amplification)",
+    "error_correction": "error correction",
+    "unequal_bits": "key bits not sent equally often",
+    "receiver_mismatch": "the receiver's mismatch",
+    "statistical_width": "statistical width",
+    "intensity_tolerance": "intensity tolerance",
+    "source_epsilon": "the source's epsilon and Trojan light",
+    "correlations": "correlations between pulses",
+    "finite_size": "the finite run",
+}
+_ALWAYS = ("observed_errors", "error_correction", "source_epsilon")
+
+
+class Entry(NamedTuple):
+    sign: str  # blank for the detections, "-" for a cost and "=" for the key
+    name: str
+    value: float | None  # None where the data conflict without it
+    share: float | None  # of the detections
+
+
+def account(explanation: "Explanation", result: "Result") -> tuple[str, list[Entry]]:
+    """Return the unit, and the lines that matter. A finite run is counted in its own bits."""
+    run, total, names = result.finite, explanation.detections, dict(_COSTS)
+    unit, scale, first = f"bits per {pulse_name(result.study)}", 1.0, "detections"
+    if run and run.sifted_bits and total:
+        unit, scale, first = "bits of the run", run.sifted_bits / total, "sifted key"
+        names["not_single_photons"] = "not provably single photons or vacuum"
+    if result.single_photon_yield is None:
+        names["not_single_photons"] = "not provably able to carry key"
+
+    def entry(sign: str, name: str, value: float | None) -> Entry:
+        return Entry(sign, name, value and value * scale, value / total if total and value is not None else None)
+
+    values = explanation._asdict()
+    shown = [field for field in names if field in _ALWAYS or values[field] is None or values[field] > 1e-9 * total]
+    return unit, [
+        entry(" ", first, total),
+        *(entry("-", names[field], values[field]) for field in shown),
+        entry("=", "key, before it is clipped at zero", explanation.remainder),
+    ]
+
+
+def explanation_text(explanation: "Explanation", result: "Result") -> str:
+    """Return where the detections go, as amounts and as shares."""
+    unit, entries = account(explanation, result)
+    lines = [f"What limits the key, in {unit} (an account, not a bound)"]
+    for sign, name, value, share in entries:
+        amount = "not separable: without it the data conflict" if value is None else f"{value:10.3e}"
+        lines.append(f"  {sign} {name:<42}{amount}{'' if share is None else f' {100 * share:6.1f} %'}")
+    return "\n".join(lines)
