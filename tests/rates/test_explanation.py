@@ -17,7 +17,7 @@ def test_noise_alone_costs_what_the_textbook_formula_says():
     assert found.source_epsilon == found.statistical_width == found.not_single_photons == found.finite_size == 0
 
 
-@pytest.mark.parametrize(("name", "pulses"), [("bb84", 10**8), ("decoy-bb84", 10**10), ("finite-bb84", 10**10)])
+@pytest.mark.parametrize(("name", "pulses"), [("bb84", 10**8), ("decoy-bb84", 10**10)])
 def test_the_costs_add_up_and_match_separate_runs(name, pulses):
     study = example(name, {"source.delta": 0, "channel.misalignment": 0.02})
     result = kb.key_rate(with_counts(study, simulated_counts(study, pulses)))

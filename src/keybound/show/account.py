@@ -2,24 +2,12 @@
 
 from typing import TYPE_CHECKING, NamedTuple
 
-from keybound.show.text import pulse_name
+from keybound.show.text import COSTS, pulse_name
 
 if TYPE_CHECKING:
     from keybound.core.result import Result
     from keybound.rates.explanation import Explanation
 
-_COSTS = {
-    "not_single_photons": "not provably from single photons",
-    "observed_errors": "observed errors (privacy amplification)",
-    "error_correction": "error correction",
-    "unequal_bits": "key bits not sent equally often",
-    "receiver_mismatch": "the receiver's mismatch",
-    "statistical_width": "statistical width",
-    "intensity_tolerance": "intensity tolerance",
-    "source_epsilon": "the source's epsilon and Trojan light",
-    "correlations": "correlations between pulses",
-    "finite_size": "the finite run",
-}
 _ALWAYS = ("observed_errors", "error_correction", "source_epsilon")
 
 
@@ -32,7 +20,7 @@ class Entry(NamedTuple):
 
 def account(explanation: "Explanation", result: "Result") -> tuple[str, list[Entry]]:
     """Return the unit, and the lines that matter. A finite run is counted in its own bits."""
-    run, total, names = result.finite, explanation.detections, dict(_COSTS)
+    run, total, names = result.finite, explanation.detections, dict(COSTS)
     unit, scale, first = f"bits per {pulse_name(result.study)}", 1.0, "detections"
     if run and run.sifted_bits and total:
         unit, scale, first = "bits of the run", run.sifted_bits / total, "sifted key"

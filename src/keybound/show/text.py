@@ -17,7 +17,21 @@ if TYPE_CHECKING:
     from keybound.core.result import Result
     from keybound.core.study.model import Study
 
-__all__ = ["excess_note", "pulse_name", "result_text", "rounded", "warning_text"]
+__all__ = ["COSTS", "excess_note", "pulse_name", "result_text", "rounded", "warning_text"]
+
+COSTS = {
+    "not_single_photons": "not provably from single photons",
+    "observed_errors": "observed errors (privacy amplification)",
+    "error_correction": "error correction",
+    "unequal_bits": "key bits not sent equally often",
+    "receiver_mismatch": "the receiver's mismatch",
+    "statistical_width": "statistical width",
+    "intensity_tolerance": "intensity tolerance",
+    "source_epsilon": "the source's epsilon and Trojan light",
+    "correlations": "correlations between pulses",
+    "finite_size": "the finite run",
+}
+"""The costs of an Explanation, in words."""
 
 _WIDTH = 100
 _DESIGNS = {"before": "before the run, from a prediction", "after": "after the run, from its counts, and pays for that"}
