@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 
-from keybound.core.devices.link import Link
 from keybound.core.devices.receiver import Detectors
 from keybound.core.devices.sender import Emitter
 from keybound.core.statistics.counts import CountTable
@@ -11,8 +10,8 @@ from keybound.core.tables.receiver import DETECTORS
 from keybound.core.tables.source import SIGNAL
 
 _DETECTORS_BEHAVE = (
-    "Bob gives a double click within a basis a random bit. His detectors register each photon independently, have no "
-    "memory (dead time, afterpulses), cannot be blinded, and leak nothing."
+    "Bob gives a double click within a basis a random bit. His detectors register each photon independently, have "
+    "independent dark counts, have no memory (dead time, afterpulses), cannot be blinded, and leak nothing."
 )
 
 
@@ -46,6 +45,7 @@ def _source(emitter: Emitter) -> Iterator[str]:
     text += f"; Trojan-horse light is at most {float(emitter.trojan_intensity):g} photons per pulse"
     if sender.isolation_db is not None:
         text += f", from {sender.injected_photons:g} injected and {sender.isolation_db:g} dB of round-trip isolation"
+    text += ", independently in each pulse" * (not emitter.trojan_intensity.is_zero())
     if emitter.own_trojan_modes and epsilon and sender.trojan_intensity:
         text += ", in modes of its own that the infidelity does not touch (this certificate adds the two plainly)"
     yield f"{text}."
@@ -65,16 +65,16 @@ def _source(emitter: Emitter) -> Iterator[str]:
         yield (
             "the impurity of the mixed states is noise that stays in the laboratory, independent between pulses and of "
             "the intensity; it is no side channel and no drift. "
-            "Epsilon holds for each eigenvector of each density matrix."
+            "The density matrices are exact but for epsilon, which holds for each of their eigenvectors."
         )
     if not emitter.correlation_length:
         yield "a pulse does not depend on the settings of earlier pulses."
         return
     text = (
-        f"a pulse and its Trojan light depend on at most {emitter.correlation_length} earlier setting(s), and epsilon "
-        "holds whatever those were"
+        f"a pulse and its Trojan light depend on no earlier setting but the last {emitter.correlation_length}, and "
+        "epsilon holds whatever those were"
     )
-    moved = f"; they move its intensity by at most {100 * emitter.correlated_tolerance:g} %"
+    moved = f"; they move its intensity by at most {100 * emitter.correlated_tolerance:g} % either way"
     yield f"{text}{moved * bool(sender.intensities)}."
 
 
@@ -112,7 +112,7 @@ def _receiver(detectors: Detectors | None, table: CountTable) -> str:
         text += (
             f". The detectors' efficiencies are {ratios}, each within {100 * (stated.efficiency_tolerance or 0):g} %"
         )
-    text += ", at every time and wavelength that Eve can use. "
+    text += ", for every polarisation, time, wavelength and direction that Eve can use. "
     if stated.dark_count_probability is None:
         return f"{text}Dark counts are equally likely in both bases."
     darks = {name: " to ".join(f"{end:g}" for end in dict.fromkeys(detectors.dark_counts(name))) for name in DETECTORS}
@@ -123,8 +123,7 @@ def _receiver(detectors: Detectors | None, table: CountTable) -> str:
 def _statistics(setup: Setup, table: CountTable) -> str:
     data = setup.study.data
     if data is None:
-        model = Link(setup.study.channel, setup.readout.detectors).words()
-        return f"Statistics: simulated by the channel model, not measured: {model}."
+        return f"Statistics: simulated by the channel model, not measured: {setup.link.words()}."
     if any(row.bars for row in table.rows):
         return (
             f"Statistics: each probability in {table.origin} lies within {data.standard_errors or 1:g} times its error "

@@ -26,7 +26,8 @@ def conclude(
 ) -> Result:
     """Return the result that follows from the checker's bounds on the analysis's objectives, and from a finite run."""
     setup, table = analysis.setup, analysis.table
-    warnings = (*analysis.observations.warnings, *_witness_warnings(analysis, proof), *warnings)
+    modelled = setup.link.warnings() if setup.study.data is None else ()
+    warnings = (*analysis.observations.warnings, *_witness_warnings(analysis, proof), *modelled, *warnings)
     rate = analysis.rate(analysis.charged(bounds, proof.asymptotic, proof.witness))
     length = None
     if run is not None and proof.finite is not None:

@@ -9,6 +9,7 @@ from keybound.core.conclusion import conclude
 from keybound.core.errors import CertificateError, NotCertifiedError
 from keybound.core.finite.run import Run
 from keybound.core.result import Result
+from keybound.core.statistics.counts import CountTable
 from keybound.core.study.model import Study
 from keybound.rates.diagnosis import require_consistent
 from keybound.rates.finite_design import Designer
@@ -22,9 +23,9 @@ _MANY, _LONG = 300, 15  # the components, or the amplitudes of one, from which a
 
 
 @precise
-def certified(study: Study) -> Result:
-    """Return the certified result at the study's own point."""
-    setup, table, prediction, warnings = resolve(study)
+def certified(study: Study, table: CountTable | None = None) -> Result:
+    """Return the certified result at the study's own point. `table` holds its [data], if they were read already."""
+    setup, table, prediction, warnings = resolve(study, table)
     run = Run(setup, table) if study.finite else None
     analysis = Analysis(setup, table)
     # A channel model is itself a measurement that meets the rows.

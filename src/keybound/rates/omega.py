@@ -19,7 +19,14 @@ _GRID = 6
 _RADIANS = 1e-4
 _CLEAR = 0.8  # the best phase has at most this share of its opposite's errors, unless the bound is saturated
 _DECOY_KEYS = ("intensities", "intensity_tolerance", "correlated_intensity_tolerance", "side_channel")
-_LEAK_KEYS = ("epsilon", "trojan_intensity", "isolation_db", "injected_photons", "correlation_length")
+_LEAK_KEYS = (
+    "epsilon",
+    "trojan_intensity",
+    "isolation_db",
+    "injected_photons",
+    "correlation_length",
+    "correlated_intensity_tolerance",
+)
 
 
 @precise

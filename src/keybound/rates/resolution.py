@@ -29,10 +29,13 @@ class Resolved(NamedTuple):
 
 
 @precise
-def resolve(study: Study) -> Resolved:
-    """Fill in the defaults, get the statistics, and choose the photon cutoff and ω where the study leaves them open."""
+def resolve(study: Study, table: CountTable | None = None) -> Resolved:
+    """Fill in the defaults, get the statistics, and choose the photon cutoff and ω where the study leaves them open.
+
+    `table` holds the statistics of a study's [data], if they were read already.
+    """
     setup = parse(study := with_profile(study))
-    table = prediction = setup.predict() if study.data is None else _read(setup, study.data)
+    table = prediction = setup.predict() if study.data is None else table or _read(setup, study.data)
     warnings: list[ResultWarning] = []
     after = False
     if study.finite is not None:

@@ -43,11 +43,14 @@ class Setup:
     def cutoff(self) -> int:
         return self.study.source.photon_cutoff or 0
 
+    @property
+    def link(self) -> Link:
+        return Link(self.study.channel, self.readout.detectors, self.readout.schedule)
+
     @precise
     def predict(self) -> CountTable:
         """Return the probabilities that the channel model gives every setting that is sent."""
-        link = Link(self.study.channel, self.readout.detectors)
-        return simulated_table(self.protocol.channel(link, self.senders), self.readout.schedule)
+        return simulated_table(self.protocol.channel(self.link, self.senders), self.readout.schedule)
 
     def assembly(self) -> Assembly:
         """Return an empty problem for the source. Call it under `balls.precise`."""

@@ -6,7 +6,7 @@ from string import digits
 from typing import Any
 
 from keybound.core.errors import InputError, quoted
-from keybound.core.tables.channel import LENGTH_KEYS
+from keybound.core.tables.channel import channel_rivals
 from keybound.core.tables.schedule import RIVAL_PROBABILITIES, SHARE_TABLES
 from keybound.core.tables.source import RIVAL_LEAKS
 
@@ -56,10 +56,7 @@ def _rivals(key: str) -> list[str]:
         return list(RIVAL_PROBABILITIES.get(last, ()))
     if section == "source":
         return list(RIVAL_LEAKS.get(last.rpartition(".")[2], ()))
-    if section != "channel" or not any(last in keys for keys in LENGTH_KEYS):
-        return []
-    rivals = [other for keys in LENGTH_KEYS if last not in keys for other in keys]
-    return [*rivals, "attenuation_db_per_km"] if last.endswith("loss_db") else rivals
+    return channel_rivals(last) if section == "channel" else []
 
 
 def _rebalance(shares: dict[str, Any], fixed: list[str]) -> None:
