@@ -10,14 +10,14 @@ from keybound.lab.counts.decoding import decode
 from keybound.lab.counts.delimited import split_text
 
 _SECONDS = {
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds", "epsec"), 1.0),
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
     **dict.fromkeys(("ms", "msec", "milliseconds"), 1e-3),
     **dict.fromkeys(("min", "mins", "minute", "minutes"), 60.0),
     **dict.fromkeys(("h", "hr", "hour", "hours"), 3600.0),
     **dict.fromkeys(("d", "day", "days"), 86400.0),
 }
 _TIME = {"time", "t", "timestamp", "datetime", "epoch", "utc", "utcg"}
-_OF_TIME = {"elapsed", "relative", "pass", "date", "iso", "unix", "in"}
+_OF_TIME = {"elapsed", "relative", "pass", "date", "iso", "unix", "in", "ep"}
 _OTHER_TIME_UNITS = {"us", "µs", "μs", "ns", "ps", "jd", "mjd", "jdate"}
 _NOT_SECONDS = {*_OTHER_TIME_UNITS, "utc", "utcg", "date", "datetime"}
 _LOSS = {"loss", "losses", "attenuation"}

@@ -134,6 +134,8 @@ class Link(NamedTuple):
         parts.append(f"detector efficiency {_each([scale * part for part in relative])}")
         parts.append(f"dark-count probability {_each(self.dark_counts())}")
         parts.append(f"misalignment {channel.misalignment:g}")
+        for kind, step in (("drift", channel.phase_drift_rad), ("noise", channel.phase_noise_rad)):
+            parts += [f"phase {kind} {step:g} rad per round"] if step else []
         if channel.bob_bases:
             z, x = (", ".join(f"{a if a.imag else a.real:g}" for a in ket) for ket in vars(channel.bob_bases).values())
             parts.append(f"Bob's outcome 0 along [{z}] in Z and [{x}] in X")
@@ -145,7 +147,7 @@ class Link(NamedTuple):
             start, end = window = self._window()
             mean = sum((share * level for share, level in levels(channel.loss_samples, window)), arb(0))
             loss = max(0.0, float(-10 * mean.log() / arb.const_log10()))
-            return f"a loss profile from {start:.12g} s to {end:.12g} s, whose mean transmittance is {loss:.4g} dB down"
+            return f"a loss profile from {start:.12g} s to {end:.12g} s, with the mean transmittance of {loss:.4g} dB"
         if channel.loss_db is not None:
             return f"{channel.loss_db:g} dB of loss"
         if channel.alice_loss_db is not None:

@@ -89,6 +89,8 @@ class Channel(v.Section):
     clock_hz: Annotated[float, PlainValidator(v.number(0, 1e15, ends="(]"))] | None = None
     afterpulse_probability: v.Tolerance | None = None
     dead_time_s: Annotated[float, PlainValidator(v.number(0, 1))] | None = None
+    phase_drift_rad: Annotated[float, PlainValidator(v.number(0, 10))] | None = None  # steady, per round
+    phase_noise_rad: Annotated[float, PlainValidator(v.number(0, 10))] | None = None  # rms random step per round
 
 
 def check_channel(channel: Channel, protocol: str, *, relay: bool) -> None:

@@ -84,3 +84,28 @@ def test_other_states_need_a_count_file():
     source = {"states": {"a": [1, 0, 0], "b": [0, 1, 0], "c": [0, 0, 1]}, "key": ["a", "b"]}
     with pytest.raises(kb.InputError, match=r"source\.states: .* count file"):
         kb.key_rate(kb.Study(protocol="prepare-and-measure", source=source))
+
+
+def test_a_mixed_state_at_the_relay_is_any_mixture_that_gives_it():
+    """Single photons are linear in the density matrix, so a mixture of |0⟩ and |+⟩ may stand for its eigenvectors."""
+    states = {"0": [1, 0], "1": [0, 1], "+": [0.5**0.5] * 2, "mixed": {"bloch": [0.3, 0, 0.7]}}
+    rows = predicted("mdi", {"states": states, "key": ["0", "1"]})
+    shares = {"0": 0.7, "+": 0.3}
+    mixture = sum(shares[a] * shares[b] * np.array(rows[a, b, None, None]) for a, b in product(shares, repeat=2))
+    assert rows["mixed", "mixed", None, None] == pytest.approx(mixture, rel=1e-12)
+
+
+def test_complex_states_meet_at_the_relay():
+    """A singlet has the probability |⟨ψ⁻|a, b⟩|², and the analyser's triplet |⟨ψ⁺|a, b⟩|²."""
+    kets = {"a": np.array([0.6, 0.8j]), "b": np.array([0.8, 0.36 + 0.48j]), "c": np.array([1, 0])}
+    source = {"states": {name: list(map(complex, ket)) for name, ket in kets.items()}, "key": ["a", "b"]}
+    channel = {"loss_db": 0, "detector_efficiency": 1, "dark_count_probability": 0}
+    for row in simulate(kb.Study(protocol="mdi", source=source, channel=channel)).rows:
+        a, b = (kets[name] for name in row.states)
+        assert row.values == pytest.approx([abs(a[0] * b[1] + s * a[1] * b[0]) ** 2 / 2 for s in (-1, 1)], abs=1e-14)
+
+
+def test_the_relay_s_own_loss_adds_to_each_arm():
+    inside = kb.Study(protocol="mdi", channel=CHANNEL | {"receiver_loss_db": 2})
+    outside = kb.Study(protocol="mdi", channel=CHANNEL | {"alice_loss_db": 3, "bob_loss_db": 5})
+    assert simulate(inside).rows == simulate(outside).rows
