@@ -168,9 +168,33 @@ def test_the_smallest_epsilon_that_fits_is_never_an_answer(misdescribed):
 
 
 @pytest.mark.parametrize("vary", ["source.omega", "channel.misalignment"])
-def test_judged_counts_never_choose_the_finite_proof(vary):
+def test_judged_counts_never_choose_a_proof_that_was_designed_before(vary):
     with pytest.raises(kb.InputError, match="judged counts"):
-        kb.limit(measured(FINITE, 10**10), vary, (0, 0.5))
+        kb.limit(measured(FINITE, 10**10).with_values({"finite.design": "before"}), vary, (0, 0.5))
+
+
+def test_isolation_is_answered_in_decibels():
+    source = {"isolation_db": 170, "injected_photons": 1e11}
+    study = kb.Study(protocol="bb84", source=source, channel={"distance_km": 150})
+    found = kb.limit(study, "source.isolation_db", (0, 300))
+    tolerable = kb.limit(study.with_values({"source.trojan_intensity": 0}), "source.trojan_intensity", (0, 1))
+    assert found.key_at == "high"
+    assert found.limit == pytest.approx(110 - 10 * math.log10(tolerable.limit), abs=2e-3)
+
+
+def test_a_correlation_length_is_whole_and_starts_at_zero():
+    study = BB84.with_values({EPSILON: 1e-4})
+    longest = kb.limit(study, "source.correlation_length", (0, 50)).limit
+    # l later pulses multiply a small ε by l + 1, and the tolerable ε at this distance is 8.70e-4.
+    assert longest == 7
+
+
+def test_a_limit_on_the_receiver_is_a_requirement():
+    study = measured(BB84.with_values({"channel.misalignment": 0.03}), 10**9)
+    study = study.with_values({"receiver": {"efficiency_tolerance": 0.01}})
+    found = kb.limit(study, "receiver.efficiency_tolerance", (0, 0.9))
+    assert_crossing(study, found)
+    assert "characterisation of the receiver" in found.warnings[0].message
 
 
 @pytest.mark.parametrize(

@@ -4,17 +4,21 @@ import itertools
 import logging
 import math
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import keybound as kb
+from keybound.core.study.setup import parse
 from keybound.design import optimization
 from keybound.design.estimate import FAILED, Merit, merit, rehearsal
 from keybound.design.optimization import optimized
 from keybound.design.search import Search
 from keybound.design.space import Space
+from keybound.lab.counts.writing import format_counts
 from keybound.lab.keys import get_value
+from keybound.lab.simulation import simulate
 from keybound.rates import progress
 from tests.support import simulated_counts
 
@@ -107,10 +111,11 @@ def test_no_key_anywhere_is_a_result():
 
 
 def test_a_finite_design_beats_a_scan_around_it():
-    study = BB84.with_values({"finite.rounds": 2e5})
+    study = BB84.with_values({"finite.rounds": 5e4})
     result = best(study, dict.fromkeys(DESIGN, (0, 1)))
-    odds = {name: 1 / get_value(result.study, name) - 1 for name in DESIGN}
-    around = {name: [1 / (1 + odds[name] * factor) for factor in (0.9, 1, 1.1)] for name in DESIGN}
+    assert result.study.finite.discard == 0
+    odds = {name: 1 / get_value(result.study, name) - 1 for name in DESIGN[:2]}
+    around = {name: [1 / (1 + odds[name] * factor) for factor in (0.9, 1, 1.1)] for name in odds}
     assert key(result) >= 0.999 * scanned(study, around) > key(kb.key_rate(study)) == 0
 
 
@@ -118,6 +123,31 @@ def test_a_finite_run_maximises_bits_and_keeps_rounds_whole():
     result = best(BB84.with_values({"finite.rounds": 1e7}), {"finite.rounds": [1e3, 1e9], "finite.discard": [0, 1]})
     assert result.study.finite.rounds == 10**9
     assert key(result) >= 0.999 * scanned(result.study, {"finite.discard": np.geomspace(0.005, 0.1, 12)})
+
+
+def test_a_schedule_is_chosen_for_key_after_sifting():
+    study = BB84.with_values({"schedule": {}, "channel.clock_hz": 1e9})
+    result = best(study, {"schedule.alice_key_basis": [0.5, 0.95], "schedule.discard": [0, 0.5]})
+    assert (result.study.schedule.alice_key_basis, result.study.schedule.discard) == (0.95, 0)
+    assert result.bits_per_second == pytest.approx(1e9 * 0.95 * 0.9 * kb.key_rate(BB84).key_rate, rel=1e-6)
+
+
+def test_a_free_clock_is_chosen_for_bits_per_second():
+    assert best(BB84, {"channel.clock_hz": [1e6, 1e9]}).study.channel.clock_hz == 1e9
+
+
+def test_probabilities_by_pulse_and_sender_sum_to_one_in_each_table():
+    alice = {"Z": {"signal": 0.5, "decoy": 0.1}, "X": {"signal": 0.1, "decoy": 0.2, "vacuum": 0.1}}
+    bob = {"Z": {"signal": 0.6}, "X": {"decoy": 0.3, "vacuum": 0.1}}
+    finite = {"rounds": 1e12, "alice_probabilities": alice, "bob_probabilities": bob}
+    study = DECOYS.with_values({"protocol": "mdi", "finite": finite})
+    names = ["alice_probabilities.X.decoy", *(f"bob_probabilities.{b}.{name}" for b in bob for name in bob[b])]
+    space = Space(study, {f"finite.{name}": (0, 1) for name in names})
+    assert len(space.widths) == 3
+    for point in itertools.product(*(np.linspace(0, width, 4).tolist() for width in space.widths)):
+        values = space.values(point)
+        assert {name: get_value(study.with_values(values), name) for name in values} == values
+    assert space.values(space.start())["finite.bob_probabilities.Z.signal"] == pytest.approx(0.6)
 
 
 def test_the_photon_cutoff_is_whole():
@@ -157,7 +187,7 @@ def test_an_open_omega_is_not_searched_at_every_point(evaluations):
 
 
 def test_a_point_that_the_solver_overrates_is_not_chosen(monkeypatch):
-    def flattering(point, *, checked=False):
+    def flattering(point, *, checked=False, public=False):
         found = merit(point, checked=checked)
         return found if checked or point.setup.study.source.intensity > 1e-4 else Merit(1.0, 0.0, 0.0)
 
@@ -192,20 +222,39 @@ def test_omega_may_be_fitted_to_measured_counts():
 
 
 @pytest.mark.parametrize("earlier_run", [False, True])
-def test_a_finite_run_is_optimised_without_its_counts(tmp_path, earlier_run):
+def test_a_proof_designed_before_the_run_is_optimised_without_its_counts(tmp_path, earlier_run):
     study = BB84.with_values({"finite.rounds": 1e9, "source.omega": 1.0})
-    judged = {"data.counts": simulated_counts(study, 10**9, 1), "optimize": {"source.omega": [-1, 2]}}
+    judged = {"finite.design": "before", "optimize": {"source.omega": [-1, 2]}}
     if earlier_run:
         (tmp_path / "earlier.csv").write_text(simulated_counts(study, 10**8, 2))
         judged["finite.prediction"] = str(tmp_path / "earlier.csv")
-    study = study.with_values(judged)
-    result = kb.key_rate(study)
-    unreadable = optimized(study.with_values({"data.file": str(tmp_path / "absent.csv")}))
-    assert unreadable.source.omega == result.study.source.omega == pytest.approx(0, abs=0.05)
-    assert key(result) > 0
+    runs = [simulated_counts(study.with_values({"channel.misalignment": m}), 10**9, 1) for m in (0, 0.02)]
+    first, second = (kb.key_rate(study.with_values(judged | {"data.counts": counts})) for counts in runs)
+    assert first.study.source.omega == second.study.source.omega == pytest.approx(0, abs=0.05)
+    assert key(first) > 0
     for name in ("finite.discard", "channel.misalignment"):
         with pytest.raises(kb.InputError, match="key that is not there"):
-            best(study, {name: [0.01, 0.5]})
+            best(study.with_values(judged | {"data.counts": runs[0]}), {name: [0.01, 0.5]})
+
+
+def test_a_proof_chosen_after_the_run_never_follows_the_bit_errors(evaluations):
+    study = BB84.with_values({"finite.rounds": 1e8, "source.omega": 1.0})
+    table = simulate(study, 10**8, 1)
+
+    def chosen(flips):
+        def flipped(row):
+            moved = flips * (row.states == ("0",) and row.basis == "Z")
+            return replace(row, values=(row.values[0] - moved, row.values[1] + moved))
+
+        counts = format_counts(replace(table, rows=tuple(map(flipped, table.rows))), parse(study).vocabulary)
+        evaluations.clear()
+        result = best(study.with_values({"data.counts": counts}), {"source.omega": [-1, 2]})
+        return key(result), [point.setup.study.source.omega for point in evaluations], result.study.source.omega
+
+    clean, noisy = chosen(0), chosen(500_000)
+    assert clean[0] > 2 * noisy[0]
+    assert clean[1:] == noisy[1:]
+    assert clean[2] == pytest.approx(0, abs=0.05)
 
 
 @pytest.mark.parametrize(

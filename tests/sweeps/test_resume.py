@@ -124,3 +124,30 @@ def test_a_table_of_the_first_release_resumes_and_plots(inline, tmp_path):
     assert [point["channel.distance_km"] for point in inline.points] == [-1, -1]  # its two failed points
     assert (rows[1]["hash"], rows[1]["key_rate"]) == ("jt6k7s5gvu4nws63", 0.19691033473732894)
     assert kb.plot(STORED / "table.csv").axes[0].lines[0].get_ydata()[1] == 0.19691033473732894
+
+
+def test_a_finite_table_of_the_first_release_goes_on_with_its_own_discard(inline, tmp_path, caplog):
+    table, study = Path(shutil.copy(STORED / "finite.csv", tmp_path)), kb.load(STORED / "finite.toml")
+    for stated in (None, 0.02):
+        assert (
+            kb.sweep(study.with_values({"finite.discard": stated}), inline, output=table)[2]["finite.key_bits"]
+            == 5180857
+        )
+        assert (inline.points, table.read_bytes()) == ([], (STORED / "finite.csv").read_bytes())
+    assert sum("finite.discard was 0.02" in line for line in caplog.messages) == 1
+    assert kb.plot(table).axes[0].lines[0].get_ydata()[2] == 5180857
+    added = kb.sweep(study.with_values({"sweep.channel.distance_km": [25]}), inline, output=table)[0]
+    same = kb.key_rate(study.with_values({"channel.distance_km": 25, "finite.discard": 0.02}))
+    assert (added["finite.key_bits"], added["warnings"]) == (same.finite.key_bits, "discard-assumed")
+
+
+def test_rows_with_and_without_discarded_rounds_never_mix(inline, tmp_path):
+    study, former = kb.load(STORED / "finite.toml"), (STORED / "finite.csv").read_text().splitlines(keepends=True)
+    kb.sweep(study.with_values({"sweep.channel.distance_km": [25]}), inline, output=(table := tmp_path / "table.csv"))
+    today = table.read_text().splitlines(keepends=True)
+    kb.sweep(study.with_values({"sweep.channel.distance_km": [25], "finite.discard": 0}), inline, output=table)
+    assert len(inline.points) == 1
+    for lines, stated in ((today + former[1:], None), (former + today[1:], None), (former, 0), (today, 0.02)):
+        table.write_text("".join(lines))
+        with pytest.raises(kb.InputError, match="different study"):
+            kb.sweep(study.with_values({"finite.discard": stated}), inline, output=table)

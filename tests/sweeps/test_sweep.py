@@ -181,8 +181,15 @@ def test_the_judged_counts_of_a_finite_run_cannot_choose_the_proof():
     study = example("finite-bb84")
     study = with_counts(study, simulated_counts(study, 10**10))
     with pytest.raises(kb.InputError, match="only shapes the proof"):
-        kb.sweep(study.with_values({"sweep": {"channel.misalignment": [0, 0.01]}}))
+        kb.sweep(study.with_values({"finite.design": "before", "sweep": {"channel.misalignment": [0, 0.01]}}))
     rows = kb.sweep(study.with_values({"sweep": {"finite.leaked_bits": [5e6, 6e6]}}), jobs=1)
     assert [row["finite.forecast"] for row in rows] == [False, False]
     assert rows[0]["finite.key_bits"] - rows[1]["finite.key_bits"] == 10**6
     assert kb.plot(rows).axes[0].get_xlabel()
+
+
+def test_a_clock_gives_bits_per_second_even_with_data(inline, counts):
+    study = with_counts(kb.Study(protocol="bb84"), counts())
+    rows = kb.sweep(study.with_values({"sweep": {"channel.clock_hz": [1e6, 1e9]}}), inline)
+    assert [row["bits_per_second"] / row["key_rate"] for row in rows] == pytest.approx([1e6, 1e9])
+    assert "bits_per_second" not in kb.sweep(study.with_values({"sweep": {"source.epsilon": [0]}}), inline)[0]

@@ -51,6 +51,10 @@ class Merit(NamedTuple):
         gap = (self._secret_root() - math.sqrt(share)) * (1 + 10 * min(share, 2) ** 2)
         return gap / (1 + abs(gap))
 
+    def scaled(self, factor: float) -> "Merit":
+        """Return the merit in another unit of key."""
+        return Merit(self.carrying * factor, self.phase_error_rate, self.cost * factor) if self.carrying > 0 else self
+
     def _secret_root(self) -> float:
         """Return √(1 − h(e)), continued in a straight line from e = 1/2."""
         if self.phase_error_rate >= 0.5:
@@ -68,7 +72,7 @@ def asymptotic_merit(carrying: float, phase_error_rate: float, cost: float) -> M
 
 
 def rehearsal(study: Study) -> Resolved:
-    """Resolve a study for choosing its free values. A proof that is fixed before its run never reads the counts."""
+    """Resolve a study for choosing its free values. A proof that is fixed before its run sees only the prediction."""
     point = resolve(study)
     if point.prediction is point.table:
         return point
@@ -76,10 +80,13 @@ def rehearsal(study: Study) -> Resolved:
 
 
 @precise
-def merit(point: Resolved, *, checked: bool = False) -> Merit:
-    """Return the point's merit, from the solver's own values or, more slowly, from `checked` bounds."""
+def merit(point: Resolved, *, checked: bool = False, public: bool = False) -> Merit:
+    """Return the point's merit, from the solver's own values or, more slowly, from `checked` bounds.
+
+    With `public`, it does not depend on the bit errors of a finite run that was measured.
+    """
     try:
-        found = _finite(point) if point.setup.study.finite else _asymptotic(point, checked)
+        found = _finite(point, public) if point.setup.study.finite else _asymptotic(point, checked)
     except (CertificateError, NotCertifiedError):
         return FAILED
     return found if all(map(math.isfinite, found)) else FAILED
@@ -99,7 +106,7 @@ def _asymptotic(point: Resolved, checked: bool) -> Merit:
     return asymptotic_merit(float(carrying), phase_error_rate, float(correction))
 
 
-def _finite(point: Resolved) -> Merit:
+def _finite(point: Resolved, public: bool) -> Merit:
     run = Run(point.setup, point.table)
     if not run.tally.sifted > 0:
         return FAILED
@@ -108,4 +115,6 @@ def _finite(point: Resolved) -> Merit:
     if carrying < 1:
         return Merit(-1 / (1 + best.choice.exponent * float(run.tally.sifted)), 1.0, 0.0)
     secret = carrying * float(1 - entropy(errors / carrying))
-    return Merit(carrying, errors / carrying, max(secret - best.score + leak(run) + float(hashing(run)), 1.0))
+    # A proof's choice may follow the announced counts, but not the bit errors, from which the leak is estimated.
+    spent = float(hashing(run)) + (0.0 if public and point.table.counted else leak(run))
+    return Merit(carrying, errors / carrying, max(secret - best.score + spent, 1.0))

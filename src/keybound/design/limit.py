@@ -13,7 +13,7 @@ from keybound.design.best import key_rate
 from keybound.design.bracket import Bracket, Probe
 from keybound.design.estimate import merit
 from keybound.design.scales import scale_of
-from keybound.lab.keys import ANALYSIS_CHOICES, get_value
+from keybound.lab.keys import ANALYSIS_CHOICES, CLOCK, chosen_before_run, get_value
 from keybound.rates.progress import Progress
 from keybound.rates.resolution import resolve
 
@@ -70,7 +70,7 @@ def limit(study: Study, vary: str, between: Sequence[float], *, min_rate: float 
         raise type(error)(f"{place}: {error}") from None
 
     warnings = [_conflict_warning(vary, end.value) for end in ends if end.verdict == "conflict"]
-    if study.data is not None and vary.startswith("source.") and vary not in ANALYSIS_CHOICES:
+    if study.data is not None and vary.startswith(("source.", "receiver.")) and vary not in ANALYSIS_CHOICES:
         warnings.append(_requirement_warning(vary))
     key_at: Literal["low", "high", "both", "neither"]
     at_low, at_high = bracket.low.verdict == "key", bracket.high.verdict == "key"
@@ -147,7 +147,7 @@ def _requirement_warning(vary: str) -> ResultWarning:
     return ResultWarning(
         "source-not-measured",
         f"This says what {vary} would have to be for these data to give key, not what it is. Only a characterisation "
-        "of the source can show that.",
+        f"of the {vary.partition('.')[0]} can show that.",
     )
 
 
@@ -155,8 +155,8 @@ def require_variable(study: Study, key: str) -> None:
     """Raise InputError unless a sweep or a search for a limit may vary this key."""
     if key in (study.optimize or ()):
         raise InputError(f"{key}: it cannot be both varied and optimised. Remove it from [optimize].")
-    if study.finite and study.data and (key in ANALYSIS_CHOICES or key.startswith("channel.")):
+    if chosen_before_run(study) and key != CLOCK and (key in ANALYSIS_CHOICES or key.startswith("channel.")):
         raise InputError(
-            f"{key}: with [finite] and [data] it only shapes the proof, which the judged counts must not choose. "
-            "Remove [data] to vary it in a forecast."
+            f"{key}: it only shapes the proof, which with a design made before the run the judged counts must not "
+            'choose. Remove [data] to vary it in a forecast, or set finite.design = "after".'
         )

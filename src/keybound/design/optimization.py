@@ -2,14 +2,17 @@
 
 from collections.abc import Mapping
 
+from keybound.core.balls import precise
+from keybound.core.conclusion import key_setting_share
 from keybound.core.errors import InputError
 from keybound.core.study.defaults import senders
 from keybound.core.study.model import Study
+from keybound.core.study.setup import Setup
 from keybound.core.tables.values import replaced
 from keybound.design.estimate import FAILED, Merit, merit, rehearsal
 from keybound.design.search import Point, Search, gained, lost, rank
 from keybound.design.space import Space
-from keybound.lab.keys import ANALYSIS_CHOICES, OMEGA_KEYS, get_value, require_numeric_key
+from keybound.lab.keys import ANALYSIS_CHOICES, CLOCK, OMEGA_KEYS, get_value, require_numeric_key
 from keybound.rates.progress import Progress
 
 _OMEGA_ROUNDS = 3
@@ -108,6 +111,13 @@ class _Trials:
 
     def _compute(self, values: Mapping[str, float], *, checked: bool) -> Merit:
         try:
-            return merit(rehearsal(self._study.with_values(values)), checked=checked)
+            point = rehearsal(self._study.with_values(values))
+            return merit(point, checked=checked, public=True).scaled(self._worth(point.setup))
         except InputError:  # if every point is refused, certifying one of them tells the user why
             return FAILED
+
+    @precise
+    def _worth(self, setup: Setup) -> float:
+        """Return the factor from a result's key to the target: after sifting, and per second if the clock is free."""
+        sifted = float(key_setting_share(setup)) if setup.study.schedule else 1.0
+        return sifted * (setup.study.channel.clock_hz or 1.0) if CLOCK in self._space.keys else sifted

@@ -6,13 +6,12 @@ from typing import Literal
 
 from keybound.core.errors import InputError
 from keybound.core.study.model import Study
-from keybound.lab.keys import is_integer_key, require_numeric_key
+from keybound.lab.keys import is_integer_key, require_numeric_key, share_table
 
-SHARES = "finite.intensity_probabilities."
 NEARLY_ONE = 0.999999
 
-_PROBABILITIES = ("finite.alice_key_basis", "finite.bob_key_basis", "finite.key_round", "finite.discard", SHARES)
-_LINEAR = ("_km", "_db", ".delta", ".omega", ".photon_cutoff", ".error_correction_inefficiency")
+_PROBABILITIES = ("key_basis", ".key_round", ".discard")
+_LINEAR = ("_km", "_db", ".delta", ".omega", ".photon_cutoff", ".correlation_length", ".error_correction_inefficiency")
 
 
 @dataclass(frozen=True)
@@ -54,11 +53,11 @@ def scale_of(study: Study, key: str, low: float, high: float, depth: float) -> S
     if is_integer_key(key):
         low, high = (_admitted(study, key, end, None) for end in (low, high))
         return Scale(low, high, "linear" if key.endswith(_LINEAR) else "log", 0.0, True)
-    probability = key.startswith(_PROBABILITIES)
+    probability = key.endswith(_PROBABILITIES) or share_table(key) is not None
     floor = high * (1 - NEARLY_ONE if probability else depth)
     high = _admitted(study, key, high, NEARLY_ONE if high == 1 and low < NEARLY_ONE else None)
     low = _admitted(study, key, low, float(f"{floor:.1g}") if low == 0 else None)
-    if key.endswith(_LINEAR):
+    if key.endswith(_LINEAR) and not probability:
         return Scale(low, high, "linear", 0.0, False)
     exact = low > 0 and not (probability and high == 1)
     return Scale(low, high, "logit" if probability else "log", 0.0 if exact else max(floor, 1e-300), False)

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 from keybound.core.errors import InputError
 from keybound.core.study.model import Study
-from keybound.design.scales import NEARLY_ONE, SHARES, scale_of
+from keybound.design.scales import NEARLY_ONE, Scale, scale_of
 from keybound.design.search import Point
-from keybound.lab.keys import get_value
+from keybound.lab.keys import get_value, share_table
 
 _DEPTH = 1e-9
 _DIGITS = 6  # as many as a result prints
@@ -15,83 +15,116 @@ _NARROWEST = 4.0
 _LINEAR_WIDTH = 8.0
 
 
-class Space:
-    """Coordinate i runs from 0 to widths[i].
+class _Shares:
+    """The free entries of one table of probabilities."""
 
-    An intensity probability's coordinate is its share of what the earlier ones leave, so that no point sums past 1.
-    If all of them are to be chosen, the last takes the rest and has no coordinate.
+    def __init__(self, study: Study, table: str, scales: Mapping[str, Scale]) -> None:
+        self._scales = scales
+        self.keys = [key for key in scales if share_table(key) == table]
+        entries = sum(len(entry) if isinstance(entry, Mapping) else 1 for entry in get_value(study, table).values())
+        self.complete = len(self.keys) == entries
+        least, most = self.room_after(0)
+        if least > 1 or most < 1:
+            raise InputError(f"{table}: within these ends they cannot sum to 1. Widen them.")
+
+    def room_after(self, count: int) -> tuple[float, float]:
+        """Return the least and the most that all entries but the first `count` free ones can take together."""
+        rest = [self._scales[key] for key in self.keys[count:]]
+        least = math.fsum(scale.low for scale in rest)
+        if self.complete:
+            return least, math.fsum(scale.high for scale in rest)
+        return least + (1 - NEARLY_ONE), math.inf
+
+
+class Space:
+    """Coordinate i runs from 0 to widths[i], and moves keys[i].
+
+    In a table of probabilities, an entry's coordinate is its share of what the earlier ones leave, so that no point
+    sums past 1. If all of them are to be chosen, the last takes the rest and has no coordinate.
     """
 
     def __init__(self, study: Study, ranges: Mapping[str, tuple[float, float]]) -> None:
         self._study = study
         # The source comes first: no design of a run makes up for a wrong intensity.
-        keys = sorted(ranges, key=lambda key: (key.startswith("finite."), key))
+        keys = sorted(ranges, key=lambda key: (key.startswith(("finite.", "schedule.")), key))
         self._scales = {key: scale_of(study, key, *ranges[key], _DEPTH) for key in keys}
-        self._shares = [key for key in self._scales if key.startswith(SHARES)]
-        self._all_shares = len(self._shares) == len(get_value(study, SHARES[:-1]) or [None])
-        least, most = self._room_for(self._shares)
-        if least > 1 or most < 1:
-            raise InputError(f"{SHARES[:-1]}: within these ends they cannot sum to 1. Widen them.")
-        self._ends = {key: self._end_positions(key) for key in self._scales}
-        if self._all_shares:
-            del self._ends[self._shares[-1]]
+        self._tables = {table: _Shares(study, table, self._scales) for key in keys if (table := share_table(key))}
+        self._shares = {key: shares for shares in self._tables.values() for key in shares.keys}
+        rests = {shares.keys[-1] for shares in self._tables.values() if shares.complete}
+        self.keys = [key for key in keys if key not in rests]
+        self._ends = [self._end_positions(key) for key in self.keys]
         self.widths = [
             _LINEAR_WIDTH if self._scales[key].kind == "linear" else max(_NARROWEST, stop - start)
-            for key, (start, stop) in self._ends.items()
+            for key, (start, stop) in zip(self.keys, self._ends, strict=True)
         ]
-        self.whole = [self._scales[key].whole for key in self._ends]
+        self.whole = [self._scales[key].whole for key in self.keys]
 
-    def values(self, point: Point) -> dict[str, float]:
-        values, left = {}, 1.0
-        for (key, (start, stop)), at, width in zip(self._ends.items(), point, self.widths, strict=True):
-            scale = self._scales[key]
-            value = scale.value(start + (stop - start) * at / width)
-            if key in self._shares:
-                least, most = self._room_for(self._shares[self._shares.index(key) + 1 :])
-                value = min(max(scale.snapped(value * left, _DIGITS), left - most), left - least)
+    def scale(self, axis: int) -> Scale:
+        return self._scales[self.keys[axis]]
+
+    def number(self, axis: int, at: float) -> float:
+        """Return what a coordinate stands for: the key's value, or its share of what is left."""
+        start, stop = self._ends[axis]
+        return self.scale(axis).value(start + (stop - start) * at / self.widths[axis])
+
+    def coordinate(self, axis: int, number: float) -> float:
+        """Return the inverse of `number`, kept within the box."""
+        (start, stop), width = self._ends[axis], self.widths[axis]
+        if start == stop or number <= self.number(axis, 0):
+            return 0.0
+        if number >= self.number(axis, width):
+            return width
+        return width * (self.scale(axis).position(number) - start) / (stop - start)
+
+    def values(self, point: Point, digits: int = _DIGITS) -> dict[str, float]:
+        values, left = {}, dict.fromkeys(self._tables.values(), 1.0)
+        for axis, (key, at, width) in enumerate(zip(self.keys, point, self.widths, strict=True)):
+            scale, value = self._scales[key], self.number(axis, at)
+            if shares := self._shares.get(key):
+                least, most = shares.room_after(shares.keys.index(key) + 1)
+                value = min(max(scale.snapped(value * left[shares], digits), left[shares] - most), left[shares] - least)
                 values[key] = round(value, 14)
-                left -= values[key]
+                left[shares] -= values[key]
             else:
                 values[key] = scale.low if at <= 0 else scale.high if at >= width else value
-                values[key] = scale.snapped(values[key], _DIGITS if 0 < at < width else 17)
-        return values | ({self._shares[-1]: round(left, 14)} if self._all_shares else {})
+                values[key] = scale.snapped(values[key], digits if 0 < at < width else 17)
+        return values | {shares.keys[-1]: round(rest, 14) for shares, rest in left.items() if shares.complete}
 
-    def start(self) -> Point:
-        """Return the study's own values, with the middle of the range for any that is missing or outside it."""
-        point, left = [], 1.0
-        for (key, (start, stop)), width in zip(self._ends.items(), self.widths, strict=True):
-            scale, own = self._scales[key], self._own_value(key)
-            if own is None or not scale.low <= own <= scale.high or start == stop:
-                point.append(width / 2)
+    def start(self, given: Mapping[str, float] | None = None) -> Point:
+        """Return these values or else the study's own, with the middle of the range for any missing or outside it."""
+        point, left = [], dict.fromkeys(self._tables.values(), 1.0)
+        for axis, key in enumerate(self.keys):
+            scale, own = self._scales[key], given[key] if given else self._own_value(key)
+            if own is None or not scale.low <= own <= scale.high:
+                point.append(self.widths[axis] / 2)
                 continue
-            if key in self._shares:
-                own, left = min(own / left, NEARLY_ONE), left - own
-            point.append(width * min(1.0, (scale.position(own) - start) / (stop - start)))
+            if shares := self._shares.get(key):
+                own, left[shares] = min(own / max(left[shares], 1e-300), NEARLY_ONE), left[shares] - own
+            point.append(self.coordinate(axis, own))
         return tuple(point)
 
     def balanced(self, point: Point) -> Point:
-        """Return the point with every probability as near 1/2 as it may be. Short runs have key there, if anywhere."""
+        """Return the point with the probabilities as even as they may be. Short runs have key there, if anywhere."""
+
+        def even(key: str) -> float:
+            if shares := self._shares.get(key):
+                return 1 / (len(shares.keys) - shares.keys.index(key) + (not shares.complete))
+            return 0.0 if key.endswith(".discard") else 0.5
+
         return tuple(
-            width * min(max(start / (start - stop), 0.0), 1.0)
-            if self._scales[key].kind == "logit" and start < stop
-            else at
-            for (key, (start, stop)), at, width in zip(self._ends.items(), point, self.widths, strict=True)
+            self.coordinate(axis, even(key)) if self._scales[key].kind == "logit" else point[axis]
+            for axis, key in enumerate(self.keys)
         )
 
     def _own_value(self, key: str) -> float | None:
         own = get_value(self._study, key)
         if own is None:
             own = get_value(self._study, key.replace("source.alice.", "source.").replace("source.bob.", "source."))
+        if own is None and key.endswith(".discard"):
+            return 0.0
         return own if isinstance(own, int | float) else None
 
     def _end_positions(self, key: str) -> tuple[float, float]:
         scale = self._scales[key]
-        high = NEARLY_ONE if key in self._shares[1:] else scale.high
+        high = NEARLY_ONE if key in self._shares and key != self._shares[key].keys[0] else scale.high
         return scale.position(scale.low), scale.position(high)
-
-    def _room_for(self, shares: list[str]) -> tuple[float, float]:
-        """Return the least and the most that these probabilities, and those not being chosen, can take together."""
-        least = math.fsum(self._scales[key].low for key in shares)
-        if self._all_shares:
-            return least, math.fsum(self._scales[key].high for key in shares)
-        return least + (1 - NEARLY_ONE), math.inf

@@ -22,6 +22,7 @@ from keybound.lab.keys import get_value
 from keybound.sweeps.grid import Point
 
 HASH_LENGTH = 16
+FORMER_DISCARD = 0.02  # the default of the first release, which its tables' hashes leave out
 
 _FILE_KEYS = tuple(map(".".join, FILE_KEYS))
 _FILLED_LATER = {  # defaults that the study holds as "not given"
@@ -29,7 +30,9 @@ _FILLED_LATER = {  # defaults that the study holds as "not given"
     ("source", "epsilon"): 0,
     ("source", "trojan_intensity"): 0,
     ("source", "intensity_tolerance"): 0,
+    ("source", "correlation_length"): 0,
     ("channel", "attenuation_db_per_km"): 0.2,
+    ("finite", "discard"): FORMER_DISCARD,
 }
 
 
@@ -48,19 +51,29 @@ class Inputs:
         digests = {key: hashlib.sha256(content).hexdigest() for key, content in contents.items()}
         self._hashed = assign(copy.deepcopy(self._tables), digests)
         self._defaults = _defaults()
+        self.discard_assumed = False
 
     def hash(self, point: Point) -> str:
         """Return 80 bits of SHA-256 over the point's study, with each file's content in place of its path.
 
         Stored tables depend on this never changing. Values at their defaults are left out, so a new optional key
-        changes no hash.
+        changes no hash. The default of finite.discard has changed, so today's is written out.
         """
-        stated = sorted(
-            (path, value)
-            for path, value in _leaves(assign(copy.deepcopy(self._hashed), point))
-            if value != self._defaults.get(path)
-        )
+        tables = assign(copy.deepcopy(self._hashed), point)
+        if "finite" in tables:  # counts may show that rounds were discarded, so with them "not given" is not 0
+            tables["finite"].setdefault("discard", "by the counts" if "data" in tables else 0.0)
+        stated = sorted((path, value) for path, value in _leaves(tables) if value != self._defaults.get(path))
         return base64.b32encode(hashlib.sha256(json.dumps(stated).encode()).digest())[:HASH_LENGTH].decode().lower()
+
+    def assume_former_discard(self, point: Point, stored_hash: str) -> bool:
+        """Go on with the former default of finite.discard, if the study gives none and only that explains the hash."""
+        former = {"finite.discard": FORMER_DISCARD}
+        if "discard" in self._tables.get("finite", {"discard": None}) or self.hash({**former, **point}) != stored_hash:
+            return False
+        assign(self._tables, former)
+        assign(self._hashed, former)
+        self.discard_assumed = True
+        return True
 
     @contextmanager
     def study_at(self, point: Point) -> Iterator[Study]:

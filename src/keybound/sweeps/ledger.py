@@ -1,5 +1,6 @@
 """The rows that a sweep has so far, and the file that keeps them from one run to the next."""
 
+import logging
 import os
 import time
 from array import array
@@ -14,11 +15,12 @@ from typing import IO, NoReturn
 from keybound.core.errors import InputError, quoted
 from keybound.lab.saving import replace_with
 from keybound.sweeps import table
-from keybound.sweeps.grid import Grid
-from keybound.sweeps.inputs import HASH_LENGTH, Inputs
+from keybound.sweeps.grid import Grid, Point
+from keybound.sweeps.inputs import FORMER_DISCARD, HASH_LENGTH, Inputs
 from keybound.sweeps.locking import sole_writer
 from keybound.sweeps.table import Row
 
+_log = logging.getLogger("keybound")
 _LONGEST_LINE = 100_000
 _ROW_STARTS = tuple(sign.encode() for sign in "-0123456789")
 _SYNC_SECONDS = 1.0
@@ -31,6 +33,7 @@ class Ledger:
         self._grid, self._inputs, self._columns, self._spool = grid, inputs, columns, spool
         self._offsets = array("q", [-1]) * len(grid)
         self._off_grid: dict[str, int] = {}  # rows of this study from another grid, by hash
+        self._has_rows = False
         self._file: IO[bytes] | None = None
         self._synced = time.monotonic()
 
@@ -134,8 +137,9 @@ class Ledger:
                 "not as the sweep wrote it, and a spreadsheet may have rounded the certified numbers. Move it away",
             )
         point = {key: row[key] for key in self._grid.axes}
-        if None in point.values() or row["hash"] != self._inputs.hash(point):
+        if None in point.values() or not self._belongs(point, row["hash"]):
             _refuse(place, "its hash is of a different study or other count files, or was edited. Move the table away")
+        self._has_rows = True
         if row["error"] or any(row[column] is None for column in table.RATES):
             return
         position = self._grid.position(point)
@@ -143,6 +147,19 @@ class Ledger:
             self._off_grid[row["hash"]] = self._store(row)
         else:
             self._offsets[position] = self._store(row)
+
+    def _belongs(self, point: Point, stored_hash: str) -> bool:
+        """Only the first row may decide that this is a table made under the former default, so the two never mix."""
+        if stored_hash == self._inputs.hash(point):
+            return True
+        if self._has_rows or not self._inputs.assume_former_discard(point, stored_hash):
+            return False
+        _log.warning(
+            "This table was made when finite.discard was %g by default. For a run that discards nothing, choose "
+            "another name for the output. Going on with the table's value",
+            FORMER_DISCARD,
+        )
+        return True
 
 
 @contextmanager

@@ -7,11 +7,13 @@ from keybound.core.study.defaults import senders
 from keybound.core.study.model import Study
 from keybound.design.analytic import analytic_optimum
 from keybound.design.closed_forms import has_closed_form
-from keybound.lab.keys import get_value
+from keybound.lab.keys import CLOCK, get_value
 from keybound.sweeps import table
 from keybound.sweeps.grid import Point
 from keybound.sweeps.inputs import Inputs
 from keybound.sweeps.table import Row
+
+_DISCARD_ASSUMED = "discard-assumed"
 
 
 def result_columns(study: Study) -> list[str]:
@@ -22,6 +24,8 @@ def result_columns(study: Study) -> list[str]:
         columns.append("single_photon_yield")
     if study.finite:
         columns += [*table.FINITE, *[table.FORECAST] * bool(study.data)]
+    if study.channel.clock_hz or CLOCK in optimized:
+        columns.append(table.SPEED)
     if has_closed_form(study):
         columns += [table.ANALYTIC + name for name in ("key_rate", *optimized)]
     return [*columns, *["optimized"] * bool(optimized), *["conditional"] * bool(study.data), *table.TEXTS[1:]]
@@ -33,7 +37,7 @@ def evaluate(inputs: Inputs, point: Point) -> Row:
         return failure(f"a worker has keybound {keybound.__version__}. Install {inputs.version} on every worker.")
     try:
         with inputs.study_at(point) as study:
-            return _results(study)
+            return _results(study, [_DISCARD_ASSUMED] * inputs.discard_assumed)
     except Exception as error:  # whatever goes wrong must cost this point only
         return failure(error)
 
@@ -43,12 +47,12 @@ def failure(cause: BaseException | str) -> Row:
     return {"error": table.inert_cell(message)}
 
 
-def _results(study: Study) -> Row:
+def _results(study: Study, codes: list[str]) -> Row:
     result = keybound.key_rate(study)
     row: Row = {key: get_value(result.study, key) for key in study.optimize or ()}
-    row |= {name: getattr(result, name) for name in (*table.RATES, "single_photon_yield", "conditional")}
+    row |= {name: getattr(result, name) for name in (*table.RATES, table.SPEED, "single_photon_yield", "conditional")}
     if result.finite:
         row |= dict(zip(table.FINITE, (result.finite.key_bits, result.finite.phase_error_rate), strict=True))
         row[table.FORECAST] = result.finite.forecast
     row |= {table.ANALYTIC + name: value for name, value in analytic_optimum(study).items()}
-    return row | {"warnings": " ".join(dict.fromkeys(warning.code for warning in result.warnings))}
+    return row | {"warnings": " ".join(dict.fromkeys([*codes, *(warning.code for warning in result.warnings)]))}

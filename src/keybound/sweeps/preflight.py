@@ -9,9 +9,8 @@ from keybound.core.finite.run import Run
 from keybound.core.study.model import Study
 from keybound.design.limit import require_variable
 from keybound.design.optimization import optimized
-from keybound.design.scales import SHARES
 from keybound.design.space import Space
-from keybound.lab.keys import ANALYSIS_CHOICES, require_numeric_key
+from keybound.lab.keys import ANALYSIS_CHOICES, require_numeric_key, share_table
 from keybound.rates.resolution import resolve
 from keybound.sweeps.grid import Grid
 from keybound.sweeps.inputs import Inputs
@@ -30,7 +29,7 @@ def check_keys(study: Study) -> None:
         require_numeric_key(study, key)
     for key in study.sweep:
         require_variable(study, key)
-        if key.startswith(SHARES) and any(other.startswith(SHARES) for other in ranges):
+        if share_table(key) and share_table(key) in map(share_table, ranges):
             raise InputError(
                 f"sweep.{key}: optimising another of the probabilities would change this one, as they sum to 1. "
                 "Sweep them all, or optimise them all."

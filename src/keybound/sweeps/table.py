@@ -13,6 +13,7 @@ Row: TypeAlias = dict[str, Any]
 RATES = ("key_rate", "phase_error_rate", "key_yield", "bit_error_rate")
 FINITE = ("finite.key_bits", "finite.phase_error_rate")
 FORECAST = "finite.forecast"  # only with [data]: without, every key length is one
+SPEED = "bits_per_second"  # only with a clock
 ANALYTIC = "uncertified_analytic."  # before "key_rate", and before each key at the analytic bound's own optimum
 TEXTS = ("optimized", "warnings", "error", "hash")
 BETWEEN_NAMES = " | "
