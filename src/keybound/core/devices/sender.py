@@ -29,7 +29,7 @@ class Emitter:
         self.test = (sender.test or ()) if sender.states else self.names[2:]
         self.intensities = tuple(sorted(sender.intensities or ()))
         self.correlation_length = sender.correlation_length or 0
-        self.own_trojan_modes = own_trojan_modes
+        self.own_trojan_modes = own_trojan_modes and sender.isolation_db is None  # format 1 had no isolation to excuse
         self._photons: dict[tuple[str, int], Ket] = {}
 
     @cached_property
