@@ -58,6 +58,12 @@ def _check_leaks(sender: Sender, place: _Place) -> None:
     tolerance, correlated = sender.intensity_tolerance or 0, sender.correlated_intensity_tolerance
     if correlated is not None and correlated > tolerance:
         refuse(place("correlated_intensity_tolerance"), "it is a part of intensity_tolerance. Raise that to cover it.")
+    if correlated and sender.correlation_length is None:
+        refuse(
+            place("correlation_length"),
+            "missing. correlated_intensity_tolerance needs to know how many earlier settings move the intensity, "
+            "like correlation_length = 1.",
+        )
     if sender.side_channel != "state":
         return
     if not sender.intensities:
