@@ -1,7 +1,7 @@
 """Explicit attacks with their true H(key | Eve), in plain NumPy.
 
 A source is a table: (state, intensity) → [(probability, photon number, vector)]. The vector is one photon's
-polarisation, times all else that leaves the laboratory. Eve counts the photons, and keeps all that she does not pass on.
+polarisation, times all else that leaves the laboratory. Eve counts the photons, and keeps what she does not pass on.
 Which entry of the list was sent stays with the sender.
 """
 
@@ -26,7 +26,7 @@ ROUNDS, KEY_BASIS, SIGNAL_SHARE = 1e13, 0.8, 0.6
 
 
 def source(states, intensities=None, leak=lambda vector, *pulse: vector):
-    """Return the table for kets, or lists of (probability, ket). `leak(vector, state, intensity, n)` adds side modes."""
+    """Return the table of kets, or lists of (probability, ket). `leak(vector, state, intensity, n)` adds side modes."""
     table = {}
     for (name, given), (label, mean) in product(states.items(), (intensities or {None: None}).items()):
         weights = {1: 1.0} if mean is None else {n: poisson(mean, n) for n in range(MOST + 1)}

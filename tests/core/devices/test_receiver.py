@@ -53,8 +53,16 @@ def test_the_operator_inequalities_hold(choice):
 
 @pytest.mark.parametrize(
     ("key_basis", "field", "bolder"),
-    [(None, "least", 1.01), (None, "deficit", 0.99), (None, "most", 0.99), (None, "surplus", 0.99)]
-    + [(0.9, "least", 1.01), (0.9, "deficit", 0.99), (0.5, "least", 1.01), (0.5, "cross", 0.9)],
+    [
+        (None, "least", 1.01),
+        (None, "deficit", 0.99),
+        (None, "most", 0.99),
+        (None, "surplus", 0.99),
+        (0.9, "least", 1.01),
+        (0.9, "deficit", 0.99),
+        (0.5, "least", 1.01),
+        (0.5, "cross", 0.9),
+    ],
 )
 def test_a_receiver_at_the_edge_of_its_table_needs_every_term(key_basis, field, bolder):
     table = {"efficiency_tolerance": 0.25, "dark_count_probability": [1e-5, 1e-4]}
