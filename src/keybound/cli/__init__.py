@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 import keybound
-from keybound.cli import limit, single, sweep
+from keybound.cli import limit, single, sweep, web
 from keybound.cli.terminal import note, say, show_progress
 from keybound.core.errors import KeyboundError
 
@@ -34,7 +34,7 @@ def _keybound(
     """
 
 
-for command in (*single.COMMANDS, sweep.sweep, sweep.plot, limit.limit):
+for command in (*single.COMMANDS, sweep.sweep, sweep.plot, limit.limit, *web.COMMANDS):
     app.command()(command)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from keybound.core import limits
 from keybound.core.errors import InputError
-from keybound.core.files import read_bytes
+from keybound.core.files import read_bytes, read_text
 
 _PREFIX = "data:application/json;base64,"
 _LINK = re.compile(rb'href="' + re.escape(_PREFIX).encode() + rb'([^"]*)"')  # users' text has its quotes escaped
@@ -26,6 +26,13 @@ def address_of(certificate: Any) -> str:
 
 def is_report(path: Path) -> bool:
     return path.suffix.lower() in (".html", ".htm")
+
+
+def is_certificate(path: Path) -> bool:
+    """Tell a certificate from a study by its name or, failing that, by its first character. No TOML starts with {."""
+    if path.suffix.lower() in (".json", ".toml") or not path.is_file():
+        return path.suffix.lower() == ".json"
+    return read_text(path, limits.CERTIFICATE_BYTES).lstrip().startswith("{")
 
 
 def certificate_in(path: Path) -> Any:

@@ -1,0 +1,38 @@
+"""What a report is about: a result, and the contents of its certificate."""
+
+from typing import NamedTuple
+
+from keybound.core.certificate import Certificate, parse
+from keybound.core.result import Result
+from keybound.core.statistics.counts import CountTable
+from keybound.core.study.setup import Setup
+from keybound.core.verification import contents
+
+
+class Subject(NamedTuple):
+    result: Result
+    stored: Certificate
+    setup: Setup
+    table: CountTable
+
+    @property
+    def measured(self) -> bool:
+        return self.setup.study.data is not None
+
+
+def subject_of(result: Result) -> Subject:
+    stored = parse(result.certificate, "certificate")
+    return Subject(result, stored, *contents(stored))
+
+
+def key_of(result: Result) -> float:
+    """Return the number that matters most: a finite run's bits, or else the rate."""
+    return result.finite.key_bits if result.finite else result.key_rate
+
+
+def key_unit(subject: Subject) -> str:
+    return "bits" if subject.result.finite else f"bits per {rate_unit(subject)}"
+
+
+def rate_unit(subject: Subject) -> str:
+    return "pulse pair" if subject.setup.readout.relay else "pulse"

@@ -1,0 +1,162 @@
+"""How a result's key changes with ε and with loss. Every point is a result of its own, and has passed the checker."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from time import process_time
+from typing import Literal, NamedTuple
+
+from keybound.core.errors import ConflictError, KeyboundError
+from keybound.core.result import Result
+from keybound.core.study.model import Study
+from keybound.rates.certified import certified
+from keybound.show.labels import number
+from keybound.show.report.forecast import at_length, fitted_model, length_shares
+from keybound.show.report.subject import Subject, key_of, key_unit
+
+POINTS = 17
+_FEWEST, _SECONDS = 5, 10.0  # a slow study's curve stops at this many points once it has used this much CPU time
+_EPSILONS = (-12.0, -1.0)  # as powers of ten
+_FIRST_STEP_DB, _FARTHEST_DB = 12.0, 200.0
+_EDGE = 3.0  # how much finer the points lie where the key ends
+
+
+class Point(NamedTuple):
+    x: float
+    kind: Literal["key", "no key", "conflict", "not certified"]
+    key: float = 0.0
+    conditional: bool = False
+
+
+@dataclass(frozen=True)
+class Curve:
+    title: str
+    caption: str
+    x_label: str = ""
+    y_label: str = ""
+    log_x: bool = False  # a curve has one logarithmic axis: this one, or else the key's
+    own: Point | None = None  # the result itself; its x is NaN if it has no place on the axis
+    points: tuple[Point, ...] = ()
+
+
+def against_epsilon(subject: Subject, points: int | None = None) -> Iterator[Curve]:
+    """Yield the curve each time it gains a point. Measured statistics stay as they are."""
+    study, table = _open(subject), subject.table if subject.measured else None
+    others = {f"source.{who}.epsilon": None for who in ("alice", "bob") if getattr(study.source, who)}
+    caption = "Every state is given the same ε, and all else stays as in the study."
+    if table is not None:
+        caption = (
+            "The measured statistics, judged as if every state had this ε. "
+            "That a value fits them does not make it true of the source."
+        )
+        if study.finite and table.counted and study.finite.design != "after":
+            study = study.with_values({"finite.design": "after"})
+            caption += " Here each proof is chosen after the counts."
+    if study.finite:
+        study = study.with_values({"finite.prediction": None})
+
+    def evaluate(power: float) -> Point:
+        epsilon = float(f"{10**power:.2g}")
+        return _point(epsilon, lambda: certified(study.with_values(others | {"source.epsilon": epsilon}), table))
+
+    stated = [emitter.sender.epsilon for emitter in subject.setup.senders]
+    own = stated[0] if isinstance(stated[0], float) and stated[0] and stated[0] == stated[-1] else math.nan
+    low, high = _EPSILONS
+    start = [min(max(math.log10(own), -300), 0)] if own > 0 else [(low + high) / 2]
+    curve = Curve("Key against ε", caption, "Infidelity ε", _y_label(subject), True, _own(subject, own))
+    yield from _grown(curve, _refined(evaluate, [*start, low, high]), points)
+
+
+def against_loss(subject: Subject, points: int | None = None) -> Iterator[Curve]:
+    """Yield the curve each time it gains a point. For measured statistics it is a forecast, and says so."""
+    study, origin = _open(subject), 0.0
+    shares, length = length_shares(study)
+    title, caption = "Key against loss", "The study at other lengths of the link, with nothing optimised anew."
+    if subject.measured:
+        title += ": a forecast"
+        try:
+            study, shares, origin = fitted_model(subject)
+        except KeyboundError as error:
+            yield Curve(title, f"The run had one loss, and there is no model to forecast another ({error})")
+            return
+        study, length, channel = study.with_values({"source.photon_cutoff": None}), origin, study.channel
+        caption = (
+            f"A forecast, not a measurement. The channel model is fitted to the key rows' gain and error rate, with "
+            f"{origin:g} dB of loss and a misalignment of {channel.misalignment:g}. Its detector efficiency of "
+            f"{channel.detector_efficiency:g} and dark-count probability of {number(channel.dark_count_probability)} "
+            "are not fitted: they are those of [channel], or its defaults."
+        )
+    elif not shares:
+        yield Curve(title, "The link follows a loss profile, so it has no single loss to vary.")
+        return
+    in_km = "distance" in next(iter(shares))
+    db_per_unit = (study.channel.attenuation_db_per_km or 0.0) if in_km else 1.0
+    if not db_per_unit:
+        yield Curve(title, "The fibre has no attenuation, so its length changes nothing.")
+        return
+
+    def evaluate(x: float) -> Point:
+        x = x if x == length else float(f"{x:.3g}")
+        return _point(x - origin, lambda: certified(at_length(study, shares, x)))
+
+    label = f"Distance (km, at {db_per_unit:g} dB/km)" if in_km else "Channel loss (dB)"
+    label = "Loss added to the run's (dB)" if subject.measured else label
+    curve = Curve(title, caption, label, _y_label(subject), False, _own(subject, length - origin))
+    outward = (_FIRST_STEP_DB / db_per_unit, _FARTHEST_DB / db_per_unit)
+    yield from _grown(curve, _refined(evaluate, [length, 0.0], outward), points)
+
+
+def _open(subject: Subject) -> Study:
+    """Return the study with its photon cutoff open again: one that suits this point can be slow or poor at another."""
+    return subject.setup.study.with_values({"source.photon_cutoff": None})
+
+
+def _y_label(subject: Subject) -> str:
+    return f"Key {'length' if subject.result.finite else 'rate'} ({key_unit(subject)})"
+
+
+def _own(subject: Subject, x: float) -> Point:
+    return _point(x, lambda: subject.result)
+
+
+def _point(x: float, certify: Callable[[], Result]) -> Point:
+    try:
+        result = certify()
+    except KeyboundError as error:
+        return Point(x, "conflict" if isinstance(error, ConflictError) else "not certified")
+    return Point(x, "key" if key_of(result) else "no key", key_of(result), result.conditional)
+
+
+def _refined(
+    evaluate: Callable[[float], Point], first: list[float], outward: tuple[float, float] | None = None
+) -> Iterator[Point]:
+    """Yield the first points, then ones farther out until the key ends, then the middles of the widest gaps."""
+    found: dict[float, Point] = {}
+
+    def added(x: float) -> Point:
+        found[x] = evaluate(x)
+        return found[x]
+
+    def need(gap: tuple[float, float]) -> float:
+        left, right = (found[x].kind for x in gap)
+        return (gap[1] - gap[0]) * (_EDGE if left != right else 1.0 if left == "key" else 1 / _EDGE)
+
+    yield from map(added, dict.fromkeys(first))
+    while outward and max(found) < outward[1] and (found[max(found)].kind == "key" or len(found) < 2):
+        yield added(max(found) + max(outward[0], max(found) / 3))
+    while True:
+        yield added(sum(max(pairwise(sorted(found)), key=need)) / 2)
+
+
+def _grown(curve: Curve, source: Iterator[Point], points: int | None) -> Iterator[Curve]:
+    found: dict[float, Point] = {}
+    spent = 0.0
+    for count in range(POINTS if points is None else points):
+        if points is None and count >= _FEWEST and spent > _SECONDS:
+            return
+        start = process_time()
+        point = next(source)
+        spent += process_time() - start
+        found[point.x] = point
+        yield replace(curve, points=tuple(sorted(found.values())))
