@@ -52,7 +52,7 @@ def report_html(result: Result, certificate: Any, title: str, file_name: str, po
             stated=stated,
             spheres=bloch.spheres(subject.setup),
             comparison=rows.comparison(subject) if subject.measured else None,
-            steps=budget.steps(result),
+            budget=budget.budget(result),
             curves=list(filter(None, curves)),
             study=tomli_w.dumps(certificate["study"]),
             address=address_of(certificate),

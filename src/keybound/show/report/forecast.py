@@ -34,6 +34,10 @@ def length_shares(study: Study) -> tuple[dict[str, float], float]:
 
 
 def at_length(study: Study, shares: dict[str, float], length: float) -> Study:
+    """Return the study at that length. A loss profile, which has no shares, gets that many dB on top."""
+    if not shares:
+        samples = [[time, loss + length] for time, loss in study.channel.loss_samples or ()]
+        return study.with_values({"channel.loss_samples": samples})
     return study.with_values({key: share * length for key, share in shares.items()})
 
 

@@ -8,10 +8,11 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from keybound.core.errors import printable
+from keybound.core.result import title
 from keybound.show.labels import number
 from keybound.show.report import bloch, chart
 from keybound.show.report.subject import key_unit, rate_unit
-from keybound.show.text import rounded
+from keybound.show.text import excess_note, rounded
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -37,6 +38,7 @@ def environment() -> Environment:
     )
     found.filters |= {"bound": bound, "number": number, "amount": _amount, "sentence": _sentence}
     found.globals |= {"bloch": bloch, "plot": chart, "key_unit": key_unit, "rate_unit": rate_unit}
+    found.globals |= {"verdict": title, "excess_note": excess_note}
     return found
 
 

@@ -7,6 +7,7 @@ from keybound.core.result import Result
 from keybound.core.statistics.counts import CountTable
 from keybound.core.study.setup import Setup
 from keybound.core.verification import contents
+from keybound.show.text import pulse_name
 
 
 class Subject(NamedTuple):
@@ -35,4 +36,4 @@ def key_unit(subject: Subject) -> str:
 
 
 def rate_unit(subject: Subject) -> str:
-    return "pulse pair" if subject.setup.readout.relay else "pulse"
+    return pulse_name(subject.setup.study)

@@ -42,7 +42,7 @@ class Curve:
 
 def against_epsilon(subject: Subject, points: int | None = None) -> Iterator[Curve]:
     """Yield the curve each time it gains a point. Measured statistics stay as they are."""
-    study, table = _open(subject), subject.table if subject.measured else None
+    study, table = _open(subject.setup.study), subject.table if subject.measured else None
     others = {f"source.{who}.epsilon": None for who in ("alice", "bob") if getattr(study.source, who)}
     caption = "Every state is given the same ε, and all else stays as in the study."
     if table is not None:
@@ -70,7 +70,7 @@ def against_epsilon(subject: Subject, points: int | None = None) -> Iterator[Cur
 
 def against_loss(subject: Subject, points: int | None = None) -> Iterator[Curve]:
     """Yield the curve each time it gains a point. For measured statistics it is a forecast, and says so."""
-    study, origin = _open(subject), 0.0
+    study, origin = _open(subject.setup.study), 0.0
     shares, length = length_shares(study)
     title, caption = "Key against loss", "The study at other lengths of the link, with nothing optimised anew."
     if subject.measured:
@@ -80,17 +80,14 @@ def against_loss(subject: Subject, points: int | None = None) -> Iterator[Curve]
         except KeyboundError as error:
             yield Curve(title, f"The run had one loss, and there is no model to forecast another ({error})")
             return
-        study, length, channel = study.with_values({"source.photon_cutoff": None}), origin, study.channel
+        study, length, channel = _open(study), origin, study.channel
         caption = (
             f"A forecast, not a measurement. The channel model is fitted to the key rows' gain and error rate, with "
             f"{origin:g} dB of loss and a misalignment of {channel.misalignment:g}. Its detector efficiency of "
             f"{channel.detector_efficiency:g} and dark-count probability of {number(channel.dark_count_probability)} "
             "are not fitted: they are those of [channel], or its defaults."
         )
-    elif not shares:
-        yield Curve(title, "The link follows a loss profile, so it has no single loss to vary.")
-        return
-    in_km = "distance" in next(iter(shares))
+    in_km = any("distance" in key for key in shares)
     db_per_unit = (study.channel.attenuation_db_per_km or 0.0) if in_km else 1.0
     if not db_per_unit:
         yield Curve(title, "The fibre has no attenuation, so its length changes nothing.")
@@ -101,15 +98,16 @@ def against_loss(subject: Subject, points: int | None = None) -> Iterator[Curve]
         return _point(x - origin, lambda: certified(at_length(study, shares, x)))
 
     label = f"Distance (km, at {db_per_unit:g} dB/km)" if in_km else "Channel loss (dB)"
-    label = "Loss added to the run's (dB)" if subject.measured else label
+    if subject.measured or not shares:
+        label = f"Loss added to the {'run' if subject.measured else 'profile'}'s (dB)"
     curve = Curve(title, caption, label, _y_label(subject), False, _own(subject, length - origin))
     outward = (_FIRST_STEP_DB / db_per_unit, _FARTHEST_DB / db_per_unit)
     yield from _grown(curve, _refined(evaluate, [length, 0.0], outward), points)
 
 
-def _open(subject: Subject) -> Study:
+def _open(study: Study) -> Study:
     """Return the study with its photon cutoff open again: one that suits this point can be slow or poor at another."""
-    return subject.setup.study.with_values({"source.photon_cutoff": None})
+    return study.with_values({"source.photon_cutoff": None})
 
 
 def _y_label(subject: Subject) -> str:
