@@ -34,7 +34,7 @@ def report_html(result: Result, certificate: Any, title: str, file_name: str, po
     def finished(growing: Iterator[Curve]) -> Curve | None:
         curve = None
         for curve in growing:
-            progress.report(f"{curve.title}, point {len(curve.points) + 1}")
+            progress.report(f"{curve.title}, point {len(curve.points)}")
         return curve
 
     curves = [finished(vary(subject, points)) for vary in (against_epsilon, against_loss) if points != 0]

@@ -49,7 +49,9 @@ def fitted_model(subject: Subject) -> Fitted:
     from scipy.optimize import brentq
 
     gain, error_rate = _key_statistics(subject.setup, subject.table)
-    shares = {key.replace("distance_km", "loss_db"): part for key, part in length_shares(subject.setup.study)[0].items()}
+    shares = {
+        key.replace("distance_km", "loss_db"): part for key, part in length_shares(subject.setup.study)[0].items()
+    }
     shares = shares or {"channel.loss_db": 1.0}
     of_the_run = ("data", "finite.design", "finite.prediction", "finite.leaked_bits")
     study = subject.setup.study
@@ -70,7 +72,9 @@ def fitted_model(subject: Subject) -> Fitted:
     loss_db = round(root(lambda x: math.log(gain / predicted(x, 0.0)[0]), _MOST_LOSS_DB, 1e-3), 2)
     misalignment = float(f"{root(lambda x: predicted(loss_db, x)[1] - error_rate, 0.5, 1e-6):.3g}")
     if abs(predicted(loss_db, misalignment)[0] / gain - 1) > _MISFIT:
-        raise InputError("at no loss does the channel model give the measured gain. State the detectors under [channel].")
+        raise InputError(
+            "at no loss does the channel model give the measured gain. State the detectors under [channel]."
+        )
     return Fitted(model(loss_db, misalignment), shares, loss_db)
 
 
