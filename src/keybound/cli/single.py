@@ -18,6 +18,7 @@ from keybound.cli.options import (
     write_certificate,
 )
 from keybound.cli.terminal import note, say, say_json, show_warnings
+from keybound.core.errors import InputError
 from keybound.lab.saving import write_whole
 
 
@@ -70,16 +71,26 @@ def rate(
 
 
 def verify(
-    certificate: Annotated[Path, typer.Argument(metavar="CERTIFICATE", help="A certificate file.", readable=False)],
+    certificate: Annotated[
+        Path, typer.Argument(metavar="CERTIFICATE", help="A certificate, or a report.", readable=False)
+    ],
     as_json: Json = False,
 ) -> None:
     """Check a certificate's claims, with no solver."""
     from keybound.core import verification
+    from keybound.show.report.embedding import certificate_in, is_report
     from keybound.show.text import result_text
 
-    result = verification.verify(certificate)
+    inside = is_report(certificate)
+    stored = certificate_in(certificate) if inside else certificate
+    if inside and not isinstance(stored, dict):  # a text would pass for the name of another file
+        raise InputError(f"{certificate}: the certificate inside it is damaged. Get a fresh copy.")
+    result = verification.verify(stored)
     if as_json:
         say_json(result.to_dict())
+    elif inside:
+        caution = "The report's own text is not checked: compare it with the numbers below."
+        say(f"The certificate inside {certificate} holds. {caution}\n\n{result_text(result)}")
     else:
         say(f"{certificate} holds, for the study and the data inside it.\n\n{result_text(result)}")
     show_warnings(result.warnings)

@@ -1,5 +1,6 @@
 """The commands for a grid of points: sweep and plot."""
 
+import warnings
 from collections import Counter
 from contextlib import ExitStack
 from pathlib import Path
@@ -92,11 +93,20 @@ def plot(
     ] = None,
     title: Annotated[str | None, typer.Option(metavar="TEXT", help="A title above the plot.")] = None,
     analytic: Annotated[bool, typer.Option(help="Draw the uncertified closed forms, dashed.")] = True,
+    points: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Measured points to draw over it, with the two columns.")
+    ] = None,
+    size: Annotated[tuple[float, float] | None, typer.Option(metavar="WIDTH HEIGHT", help="In inches.")] = None,
+    dpi: Annotated[float | None, typer.Option(metavar="N", help="Dots per inch. Default: 150.")] = None,
 ) -> None:
     """Plot a sweep's table."""
     import keybound
 
-    keybound.plot(table, output, x=x, y=y, title=title, analytic=analytic)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        keybound.plot(table, output, x=x, y=y, title=title, analytic=analytic, points=points, size=size, dpi=dpi)
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        note(f"warning: {message}")
     note(f"Wrote {output}.")
 
 
@@ -113,17 +123,17 @@ def _check_picture(path: Path, plan: "Sweep") -> None:
 
 def _report(plan: "Sweep", ledger: "Ledger") -> int:
     """Show the warnings and the first failures, and return how many points failed."""
-    failed, conditional, warnings = 0, 0, Counter[str]()
+    failed, conditional, codes = 0, 0, Counter[str]()
     for row in ledger.rows():
-        warnings.update(row["warnings"].split())
+        codes.update(row["warnings"].split())
         conditional += bool(row.get("conditional"))
         failed += bool(row["error"])
         if row["error"] and failed <= _SHOWN_FAILURES:
             note(f"failed at {', '.join(f'{key} = {row[key]:.15g}' for key in plan.grid.axes)}: {row['error']}")
-    for code, count in warnings.items():
+    for code, count in codes.items():
         note(f"warning: {code} at {count:,} of the points. `keybound rate` with --set explains it for one.")
     if conditional:
-        note(f"warning: {conditional:,} of the results are conditional: the data contradict an assumption.")
+        note(f"warning: {conditional:,} of the results are conditional, on what their warnings say.")
     if ledger.off_grid:
         note(f"The table also keeps {ledger.off_grid:,} rows of this study that are outside the present grid.")
     return failed

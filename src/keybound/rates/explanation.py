@@ -114,5 +114,6 @@ def _account(detections: float, best: Terms, keys: dict[str, float | None], rema
     # Where a proof beats the simplest analysis, that analysis overstated its own two costs.
     left = max(0.0, detections - best.correction - level)
     uncarried = min(left, max(0.0, detections - best.carrying))
+    uncarried *= uncarried > _ROUNDING * detections
     costs |= {"not_single_photons": uncarried, "observed_errors": left - uncarried, "error_correction": best.correction}
     return Explanation(**costs | {"detections": detections, "remainder": remainder})  # type: ignore[arg-type]

@@ -8,9 +8,9 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 from keybound.core.errors import InputError, quoted, suggestion
-from keybound.core.statistics.bases import BASIS_DEPENDENT
+from keybound.core.result import CONDITIONS
 from keybound.sweeps import table
-from keybound.sweeps.saved import is_key, is_numeric
+from keybound.sweeps.saved import Line, is_key, is_numeric
 
 MOST_NAMED_CURVES = 32  # more fit only on a colour bar, and so only for one key
 
@@ -61,18 +61,20 @@ def chart(rows: Sequence[Mapping[str, Any]], x: str | None, y: str | None) -> Ch
     y = y or ("finite.key_bits" if "finite.key_bits" in columns else "key_rate")
     if y not in choices:
         raise InputError(f"y: {quoted(y)} is not a result in this table. {suggestion(y, choices)}")
-    points = [_point(row, swept, number) for number, row in enumerate(rows, 1)]
+    points = [_point(row, swept, index) for index, row in enumerate(rows)]
     axes = {key: len({point[key] for point in points}) for key in swept}
     x = horizontal_key(axes, x)
     keys = sorted(key for key in swept if key != x and axes[key] > 1)
 
     curves: dict[tuple[float, ...], dict[float, Sample]] = {}
-    for point, row in zip(points, rows, strict=True):
+    for index, (point, row) in enumerate(zip(points, rows, strict=True)):
         sample = _sample(row, point[x], y)
         known = curves.setdefault(tuple(point[key] for key in keys), {}).setdefault(sample.x, sample)
         if not (math.isclose(known.y, sample.y) or (math.isnan(known.y) and math.isnan(sample.y))):
             place = ", ".join(f"{key} = {value:g}" for key, value in point.items())
-            raise InputError(f"plot: two rows at {place} differ. Plot the rows of one sweep at a time.")
+            raise InputError(
+                f"{place_of(row, index)}: a second, different result at {place}. Plot one sweep at a time."
+            )
     return Chart(
         x,
         y,
@@ -84,11 +86,23 @@ def chart(rows: Sequence[Mapping[str, Any]], x: str | None, y: str | None) -> Ch
     )
 
 
-def _point(row: Mapping[str, Any], keys: Sequence[str], number: int) -> dict[str, float]:
+def place_of(row: object, index: int) -> str:
+    """Return a row's line in its file, or else its position in its list."""
+    return f"line {row.number}" if isinstance(row, Line) else f"index {index}"
+
+
+def is_conditional(row: Mapping[str, Any]) -> bool:
+    codes = _text(row, "warnings").casefold().split()
+    return str(row.get("conditional")).casefold() == "true" or any(code in CONDITIONS for code in codes)
+
+
+def _point(row: Mapping[str, Any], keys: Sequence[str], index: int) -> dict[str, float]:
     point = {key: _number(row, key) for key in keys}
     for key, value in point.items():
         if math.isnan(value):
-            raise InputError(f"plot: row {number} has no number for the swept key {key}. Fill it in, or drop the row.")
+            raise InputError(
+                f"{place_of(row, index)}: no number for the swept key {key}. Fill it in, or drop the point."
+            )
     return point
 
 
@@ -101,8 +115,7 @@ def _sample(row: Mapping[str, Any], x: float, y: str) -> Sample:
         # Where there is no key, the optimum of a setting means nothing either.
         drawn = _number(row, key) > 0 if is_key(y) else _number(row, column) > 0
         values.append(_number(row, column) if drawn else math.nan)
-    marked = str(row.get("conditional")).casefold() == "true" or BASIS_DEPENDENT in _text(row, "warnings").casefold()
-    return Sample(x, values[0], values[1], marked)
+    return Sample(x, values[0], values[1], is_conditional(row))
 
 
 def _failed(row: Mapping[str, Any]) -> bool:

@@ -14,6 +14,7 @@ class _Name(NamedTuple):
 _PHOTONS = "photons per pulse"
 _NAMES = {
     "key_rate": _Name("key rate", unit="bits per pulse"),
+    "bits_per_second": _Name("key rate", unit="bits per second"),
     "phase_error_rate": _Name("phase-error rate"),
     "key_yield": _Name("key yield", unit="detections per pulse"),
     "bit_error_rate": _Name("bit-error rate"),
@@ -34,6 +35,16 @@ _NAMES = {
     "channel.bob_loss_db": _Name("loss of Bob's arm", unit="dB"),
     "channel.attenuation_db_per_km": _Name("attenuation", unit="dB/km"),
     "channel.dark_count_probability": _Name("dark-count probability"),
+    "channel.clock_hz": _Name("clock rate", unit="Hz"),
+    "channel.receiver_loss_db": _Name("receiver's loss", unit="dB"),
+    "channel.dead_time_s": _Name("dead time", unit="s"),
+    "receiver.key_basis": _Name("splitter's share for Z"),
+    "receiver.key_basis_tolerance": _Name("splitter's tolerance"),
+    "receiver.efficiency_tolerance": _Name("detectors' efficiency tolerance"),
+    "receiver.dark_count_probability": _Name("dark-count probability"),
+    "source.isolation_db": _Name("isolation", unit="dB"),
+    "source.injected_photons": _Name("injected light", unit=_PHOTONS),
+    "source.correlation_length": _Name("correlation length", "l"),
     "postprocessing.error_correction_inefficiency": _Name("error-correction inefficiency", "f"),
     "source.delta": _Name("preparation flaw", "δ", "rad"),
     "source.epsilon": _Name("infidelity", "ε"),
@@ -45,6 +56,11 @@ _ENTRIES = {
     "source.intensities.": _Name("{} intensity", unit=_PHOTONS),
     "source.epsilon.": _Name("ε of state {}"),
     "finite.intensity_probabilities.": _Name("probability of {}"),
+    "finite.probabilities.": _Name("probability of {}"),
+    "finite.alice_probabilities.": _Name("Alice's probability of {}"),
+    "finite.bob_probabilities.": _Name("Bob's probability of {}"),
+    "receiver.efficiency.": _Name("efficiency of {}"),
+    "receiver.dark_count_probability.": _Name("dark-count probability of {}"),
 }
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -71,6 +87,8 @@ def number(value: float, digits: int = 4) -> str:
 
 def _name(column: str) -> _Name:
     column = printable(column)[:120]
+    if column.startswith("schedule."):
+        column = f"finite.{column.removeprefix('schedule.')}"
     for who in ("alice", "bob"):
         if column.startswith(prefix := f"source.{who}."):
             words, symbol, unit = _name(f"source.{column.removeprefix(prefix)}")

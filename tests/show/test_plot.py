@@ -11,7 +11,7 @@ import keybound as kb
 from keybound.show.labels import number
 from keybound.sweeps.saved import read_table
 
-STORED = Path(__file__).with_name("stored") / "table.csv"
+STORED = Path(__file__).parents[1] / "sweeps" / "stored" / "table.csv"
 
 
 def rows(rates, **more):
@@ -143,8 +143,8 @@ def test_a_table_that_was_saved_again_reads_the_same(change, tmp_path):
         ("channel.loss_db,key_rate\n1,0.1\nTotal,0.1\n", 'line 3, column "channel.loss_db"'),
         ("channel.loss_db,key_rate\n1,1e999\n", "too large"),
         ("channel.loss_db,key_rate\n1\n2,0.1\n", "line 2: 1 cells"),
-        ("channel.loss_db,key_rate\n,0.1\n", "no number"),
-        ("channel.loss_db,key_rate\n1,0.1\n1,0.2\n", "two rows"),
+        ("channel.loss_db,key_rate\n,0.1\n", "line 2: no number"),
+        ("channel.loss_db,key_rate\n1,0.1\n1,0.2\n", "line 3: a second, different result"),
         ("channel.loss_db;key_rate\n1,500;0,1\n2;0.2\n", "two ways"),
         ("channel.loss_db,key_rate,key_rate\n1,0.1,0.2\n", "twice"),
     ],
