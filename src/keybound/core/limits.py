@@ -14,6 +14,7 @@ MATRIX_ENTRIES = 30_000_000  # Σ (sector dimension, doubled if complex)⁴, whi
 PULSES = 10**20
 CORRELATION_LENGTH = 100
 
+KEY_PARTS = 16  # of a dotted key in TOML
 STUDY_BYTES = 1 * MEGABYTE
 COUNT_FILE_BYTES = 32 * MEGABYTE
 CERTIFICATE_BYTES = 32 * MEGABYTE
@@ -21,6 +22,8 @@ CERTIFICATE_BYTES = 32 * MEGABYTE
 COUNT_FILE_ROWS = 500_000
 COUNT_FILE_COLUMNS = 16_384  # as many as a sheet has
 COUNT_FILE_CELLS = 5_000_000  # in a sheet, the whole rectangle from A1 to the last filled row and column
+NAMED_COLUMNS = 400  # in data.columns, and in data.ignore_columns
+LABELS = 20  # a file's spellings of one name
 TITLE_ROWS = 200  # filled rows among which the header is looked for
 WORKBOOK_BYTES = 100 * MEGABYTE  # unpacked
 WORKBOOK_PARTS = 10_000

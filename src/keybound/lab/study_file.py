@@ -13,6 +13,7 @@ from keybound.core.study.model import Study
 from keybound.core.tables.keys import assign
 from keybound.core.tables.whole import FILE_KEYS
 from keybound.lab.keys import require_numeric_key
+from keybound.lab.toml_text import parse_toml
 
 
 def load(path: str | os.PathLike[str], values: Mapping[str, Any] | None = None) -> Study:
@@ -39,9 +40,9 @@ def _tables(path: Path) -> dict[str, Any]:
     text = read_text(path, limits.STUDY_BYTES)
     try:
         try:
-            tables = tomllib.loads(text)
+            tables = parse_toml(text)
         except tomllib.TOMLDecodeError:
-            tables = tomllib.loads(text.replace("\xa0", " "))
+            tables = parse_toml(text.replace("\xa0", " "))
         if UNREADABLE not in repr(tables):
             return tables
     except (ValueError, RecursionError) as error:
