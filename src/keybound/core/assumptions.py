@@ -17,23 +17,25 @@ _DETECTORS_BEHAVE = (
 
 def assumptions(setup: Setup, table: CountTable, *, after: bool) -> tuple[str, ...]:
     """Return the sentences. `after` says whether a finite run's proof was chosen after its counts."""
-    sources = list(dict.fromkeys(tuple(_source(sender)) for sender in setup.senders))
+    own = setup.protocol.pairing.premises(setup.readout) if setup.protocol.pairing else {}
+    sources = list(dict.fromkeys(tuple(_source(sender, own)) for sender in setup.senders))
     names = ["Source"] if len(sources) == 1 else ["Alice's source", "Bob's source"]
     lines = [f"{name}: {text}" for name, texts in zip(names, sources, strict=True) for text in texts]
-    lines.append(_choices(setup, table))
+    lines.append(own.get("choices") or _choices(setup, table))
     if setup.readout.relay:
         lines.append("The two senders' states are independent. The relay is untrusted.")
     else:
         lines += [_receiver(setup.readout.detectors, table), _DETECTORS_BEHAVE]
-    lines.append(_statistics(setup, table))
-    lines.append("The key rate is asymptotic: endless rounds, under collective attacks.")
+    lines.append(_statistics(setup, table) + own.get("intervals", "") * table.counted)
+    lines.append(own.get("asymptotic") or "The key rate is asymptotic: endless rounds, under collective attacks.")
     if setup.study.channel.clock_hz is not None:
         sifting = "sifted by the study's probabilities" if setup.readout.schedule else "all in the key setting"
+        sifting = "after pairing and sifting" if setup.protocol.per_round else sifting
         lines.append(f"Bits per second are for {setup.study.channel.clock_hz:g} rounds per second, {sifting}.")
-    return (*lines, *_finite(setup, after))
+    return (*lines, *_finite(setup, after, own))
 
 
-def _source(emitter: Emitter) -> Iterator[str]:
+def _source(emitter: Emitter, own: Mapping[str, str]) -> Iterator[str]:
     sender = emitter.sender
     epsilon = sender.epsilon or 0
     stated = (
@@ -51,7 +53,7 @@ def _source(emitter: Emitter) -> Iterator[str]:
     yield f"{text}."
     if sender.intensities:
         tolerance = sender.intensity_tolerance
-        yield (
+        yield own.get("pulses") or (
             f"{'test ' * bool(sender.intensity)}pulses have independent, uniformly random phases and Poisson photon "
             f"numbers, with the stated intensities {f'within {100 * tolerance:g} %' if tolerance else 'exactly'}. "
             "Epsilon and the Trojan bound hold for each photon number, vacuum included."
@@ -139,7 +141,7 @@ def _statistics(setup: Setup, table: CountTable) -> str:
     )
 
 
-def _finite(setup: Setup, after: bool) -> Iterator[str]:
+def _finite(setup: Setup, after: bool, own: Mapping[str, str]) -> Iterator[str]:
     finite = setup.study.finite
     if finite is None:
         return
@@ -151,7 +153,7 @@ def _finite(setup: Setup, after: bool) -> Iterator[str]:
     if any(sender.correlation_length for sender in setup.senders):
         text += "Their number was fixed beforehand, and nothing was announced until all signals had arrived."
     else:
-        text += "A round's settings were announced only after its own outcome was fixed."
+        text += own.get("order") or "A round's settings were announced only after its own outcome was fixed."
     text += f" Each round was discarded with probability {finite.discard or 0:g}, by a public coin." * bool(
         finite.discard
     )

@@ -36,13 +36,14 @@ class Analysis:
         if readout.decoy or comparison != IDENTICAL or self.observations.balance.by_design:
             factors = {0: -comparison.least, 1: -comparison.least, CROSS: comparison.cross}
             self.objectives.append(scaled(self._carrier.clicks, factors))
-        rows = list(assembly.identities)
-        self.origins: list[Observation | None] = [None] * len(rows)  # of each row
+        rows: list[Row] = []
+        origins: list[Observation] = []
         for observation in self.observations.rows:
             added = _rows(assembly, observation) if observation.event.cells else []
             rows += added
-            self.origins += [observation] * len(added)
-        self.problem = assembly.problem(rows)
+            origins += [observation] * len(added)
+        self.origins: list[Observation | None] = [*[None] * len(assembly.identities), *origins]  # of each row
+        self.problem = assembly.problem([*assembly.identities, *rows])  # a setting may bring identities
 
     @staticmethod
     def _omegas(omegas: Sequence[float | None]) -> list[float]:
@@ -91,7 +92,11 @@ class Analysis:
         readout = self.setup.readout
         detected = -bounds[1] - readout.comparison.deficit if len(bounds) > 1 else None
         inefficiency = self.setup.study.postprocessing.error_correction_inefficiency
-        return self.observations.key, inefficiency, bounds[0], key_rate.Carriers(self._share, detected, readout.decoy)
+        key, unit = self.observations.key, readout.rate_unit
+        if unit is None or detected is None:
+            return key, inefficiency, bounds[0], key_rate.Carriers(self._share, detected, readout.decoy)
+        carriers = key_rate.Carriers(arb(1), detected * self._share * unit, readout.decoy)
+        return key.times(unit), inefficiency, bounds[0] * self._share * unit, carriers
 
 
 def _rows(assembly: Assembly, observation: Observation) -> list[Row]:

@@ -64,8 +64,11 @@ def _witness_warnings(analysis: Analysis, proof: certificate.Proof) -> list[Resu
 
 
 def key_setting_share(setup: Setup) -> arb:
-    """Return the pulses sent in the key setting, per round. Without a design it is all of them."""
-    schedule = setup.readout.schedule
+    """Return the pulses sent in the key setting, per round. Without a design it is all of them.
+
+    It turns the key rate into bits per round, so it is 1 too where that is per round already.
+    """
+    schedule = None if setup.protocol.per_round else setup.readout.schedule
     return schedule.kept("Z") * sum(map(schedule.setting, setup.readout.key_settings), arb(0)) if schedule else arb(1)
 
 

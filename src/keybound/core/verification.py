@@ -13,7 +13,7 @@ from keybound.core.errors import CertificateError, ConflictError, InputError
 from keybound.core.finite.run import Run
 from keybound.core.problem import Multipliers, Objective, Problem
 from keybound.core.proof.checker import upper_bound
-from keybound.core.protocols import FORMAT_ONE_FINITE
+from keybound.core.protocols import FORMAT_ONE_FINITE, protocol_named
 from keybound.core.result import NOT_SHOWN_POSSIBLE, Result
 from keybound.core.stated import admitted
 from keybound.core.statistics.balance import EQUAL_BITS_ASSUMED, UNEQUAL_BITS
@@ -83,7 +83,8 @@ def contents(stored: Certificate) -> tuple[setups.Setup, CountTable]:
 def _require_format_one(study: Study, stored: Certificate) -> None:
     """Refuse what format 1 did not have. Its way to a finite key does not allow for it."""
     finite, source = study.finite, study.source
-    newer: list[object] = [study.receiver, study.schedule, *vars(stored.witness).values()]
+    newer: list[object] = [study.receiver, study.schedule, protocol_named(study.protocol).pairing]
+    newer += vars(stored.witness).values()
     newer += [sender.correlation_length for sender in (source, source.alice, source.bob) if sender]
     if finite:
         newer += [finite.design, finite.key_intensities, finite.probabilities, finite.alice_probabilities]

@@ -62,7 +62,7 @@ class RunProgram:
         self._identities = np.array(model.identities, int)
         self._deficit, self._surplus = np.array([(float(own.deficit), float(own.surplus)) for own in model.limits]).T
         self._most = np.array([-1 if limits.most is None else limits.most for limits in model.limits], int)
-        high = np.full(self._rows.count, np.inf)
+        high = self._rows.high.copy()
         high[: len(counts)] = self._high(counts) + self._deficit
         pieces = model.pieces(omegas)
         coupling = [projection for piece in pieces for projection in piece.errors]
@@ -124,7 +124,7 @@ class RunProgram:
                 cone(picked.shape, *parts, constant=constant),
                 -sign / high[picked],
             )
-        identities = conic.zero(self._identities.shape)
+        identities = self._add_identities(conic)
         self._add_rows(conic, targets[:, group], factors[:, group], identities)
 
         coefficients = np.zeros(conic.variable_count)
@@ -138,8 +138,10 @@ class RunProgram:
         solution = conic.maximize(coefficients / scale, tuning)
         dual = solution.dual * scale
         shared = -(dual[targets] * factors).sum(axis=0)
-        x, repair = shared[group], abs(factors[0, group])
-        free = dual[identities] / self._norms[self._identities]
+        x, known = shared[group], len(group) + len(identities)
+        rows, repair = np.zeros(self._rows.count), self._rows.repair(self._rows.high)
+        rows[:known] = np.concatenate([x, dual[identities] / self._norms[self._identities]])
+        repair[: len(group)] = abs(factors[0, group])
         divergence, carriers = self._attack(logarithms, solution.primal, x)
         bounded = shared[:size, None].clip(max=1 - 1e-6)
         return Design(
@@ -150,10 +152,19 @@ class RunProgram:
             infeasibility=solution.primal_residual,
             least_margin=solution.least_margin * scale,
             multipliers=lambda margin: self._measurement.multipliers(
-                dual, np.concatenate([x + margin * repair, free]), margin
+                dual, self._rows.repaired(rows, repair, margin)[:known], margin
             ),
             witness=lambda: self._measurement.witness(solution.primal),
         )
+
+    def _add_identities(self, conic: Conic) -> Array:
+        """Return each identity's target: an equality, or else an upper bound."""
+        bounded = self._rows.positive[self._identities]
+        ends = (self._rows.high / self._norms)[self._identities[bounded]]
+        targets = np.zeros(len(bounded), int)
+        targets[~bounded] = conic.zero((len(bounded) - len(ends),))
+        targets[bounded] = conic.nonnegative(ends.shape, constant=ends)
+        return targets
 
     def _add_rows(self, conic: Conic, targets: Array, factors: Array, identities: Array) -> None:
         """Add each event's least and greatest probability to its targets, and each identity to its own."""

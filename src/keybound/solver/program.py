@@ -86,7 +86,9 @@ class Program:
             value=solution.value * scale,
             infeasibility=solution.primal_residual,
             least_margin=solution.least_margin * scale,
-            multipliers=lambda margin: self._measurement.multipliers(dual, rows + margin * repair, margin),
+            multipliers=lambda margin: self._measurement.multipliers(
+                dual, self.rows.repaired(rows, repair, margin), margin
+            ),
             witness=lambda: self._measurement.witness(solution.primal),
         )
         return proposal, solution

@@ -14,7 +14,7 @@ from keybound.core.devices.receiver import CROSS, IDENTICAL
 from keybound.core.errors import CertificateError
 from keybound.core.finite.tally import Counted, key_settings
 from keybound.core.problem import Multipliers, Objective, Projection, Row
-from keybound.core.proof.checker import certified_trace
+from keybound.core.proof.checker import certified_trace, plus_rows
 from keybound.core.protocols.assembly import Assembly, scaled
 
 Factors: TypeAlias = Mapping[int, tuple[arb, arb]]  # w_ok and w_err, for each class of carriers that has any
@@ -49,6 +49,8 @@ class RunModel:
         self._assembly, self._schedule, self.events = assembly, readout.schedule, events
         self._keys = key_settings(readout, key_intensities)
         for setting in readout.key_settings:  # certificates rely on the order of the components
+            assembly.parts(setting)
+        for setting in (setting for event in events for setting, _ in event.cells):  # each may bring identities
             assembly.parts(setting)
         least, most, self.limits = [], list[Row](), list[Limits]()
         comparison = readout.comparison
@@ -95,14 +97,15 @@ class RunModel:
         return found
 
     def overhead(self, factors: Factors, omegas: Sequence[float], multipliers: Multipliers) -> arb:
-        """Return Tr Λ and a receiver's constants if the operator inequalities hold, or raise CertificateError.
+        """Return Tr Λ, with the constants of a receiver and of the identities, or raise CertificateError.
 
         `multipliers.rows` are the x of the events, then those of the identities.
         """
         if len(multipliers.rows) != self.identities.stop:
             raise CertificateError("the multipliers belong to a problem of another size")
         rows = [*multipliers.rows, *[0.0] * (len(self.problem.rows) - len(multipliers.rows))]
-        constant = arb(0)
+        first, last = self.identities.start, self.identities.stop
+        constant = plus_rows(arb(0), self.problem.rows[first:last], multipliers.rows[first:last])
         for index, (x, (most, deficit, surplus)) in enumerate(zip(multipliers.rows, self.limits, strict=False)):
             if not x < 1:
                 raise CertificateError("a multiplier x of the finite-size bound is not below 1")

@@ -10,6 +10,7 @@ they really are. The test is a Cholesky elimination that takes the ⊥_j first, 
 """
 
 import cmath
+from collections.abc import Sequence
 from itertools import chain
 from typing import Any, TypeAlias
 
@@ -17,7 +18,7 @@ from flint import acb, acb_mat, arb, arb_mat
 
 from keybound.core.balls import Ball, ball, conjugate, precise, squared_modulus
 from keybound.core.errors import CertificateError
-from keybound.core.problem import Layout, Multipliers, Objective, Problem, coupled_groups, layout_of
+from keybound.core.problem import Layout, Multipliers, Objective, Problem, Row, coupled_groups, layout_of
 
 Matrix: TypeAlias = list[list[Ball]]  # Hermitian; only the lower triangle is read
 _Entries: TypeAlias = list[tuple[int, int, Ball]]
@@ -30,8 +31,12 @@ _UNSEEN_WIDTH = 1e-6  # relative
 @precise
 def upper_bound(problem: Problem, objective: Objective, multipliers: Multipliers) -> arb:
     """Return a bound on the objective over all measurements that meet the rows, or raise CertificateError."""
-    bound = certified_trace(problem, objective, multipliers)
-    for index, (row, multiplier) in enumerate(zip(problem.rows, multipliers.rows, strict=True)):
+    return plus_rows(certified_trace(problem, objective, multipliers), problem.rows, multipliers.rows)
+
+
+def plus_rows(bound: arb, rows: Sequence[Row], multipliers: Sequence[float]) -> arb:
+    """Return the bound plus Σ λ_r · (high if λ_r > 0, else low), or raise CertificateError."""
+    for index, (row, multiplier) in enumerate(zip(rows, multipliers, strict=True)):
         if multiplier:
             end = row.high if multiplier > 0 else row.low
             if end is None:

@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from flint import arb
@@ -24,6 +24,14 @@ class KeyStatistics:
     errors: Sequence[Interval]
     test_gains: Sequence[Interval] = ()  # the gains in Bob's X basis, given only where that detects differently
     weights: Sequence[arb] = ()  # of the rows; equal if there are none
+
+    def times(self, factor: arb) -> "KeyStatistics":
+        """Return the gains and errors in another unit, rounded outward."""
+        gains, errors = (
+            [Interval(below(factor * low), above(factor * high)) for low, high in intervals]
+            for intervals in (self.gains, self.errors)
+        )
+        return replace(self, gains=gains, errors=errors)
 
 
 class Carriers(NamedTuple):

@@ -1,7 +1,7 @@
 """Protocols: each is one file that turns a source into the components of the one problem. None touches the solver."""
 
 from keybound.core.errors import quoted, refuse, suggestion
-from keybound.core.protocols import coherent_mdi, mdi, prepare_and_measure, twin_field
+from keybound.core.protocols import coherent_mdi, mdi, mode_pairing, prepare_and_measure, twin_field
 from keybound.core.protocols.declaration import Protocol
 
 PROTOCOLS = {
@@ -11,6 +11,7 @@ PROTOCOLS = {
     "coherent-mdi": coherent_mdi.PROTOCOL,
     "mdi": mdi.PROTOCOL,
     "twin-field": twin_field.PROTOCOL,
+    "mode-pairing": mode_pairing.PROTOCOL,
 }
 FORMAT_ONE_FINITE = ("bb84", "three-state", "prepare-and-measure", "coherent-mdi")
 """The protocols whose certificates of format 1 can hold a finite run."""

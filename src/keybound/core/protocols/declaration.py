@@ -1,12 +1,22 @@
 """What a protocol's file declares."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from keybound.core.devices.link import Clicks, Link
 from keybound.core.devices.sender import Emitter
 from keybound.core.protocols.assembly import Assembly, Blueprint
-from keybound.core.statistics.events import Signals
+from keybound.core.statistics.counts import CountTable
+from keybound.core.statistics.events import Readout, Signals
+from keybound.core.tables.source import Sender
+
+
+class Pairing(NamedTuple):
+    """What a protocol adds that pairs its rounds after they clicked. Its rates and yields are then per round."""
+
+    check_sender: Callable[[Sender, Callable[[str], str]], None]  # refuses, at a key's place, what its proof lacks
+    prediction: Callable[[Link, Readout], CountTable]  # its channel model
+    premises: Callable[[Readout], Mapping[str, str]]  # by topic, the printed assumptions that replace the usual ones
 
 
 class Protocol(NamedTuple):
@@ -14,7 +24,13 @@ class Protocol(NamedTuple):
     states: tuple[str, ...]  # the presets, with the key states first
     unused: tuple[str, ...]  # the keys of a sender that it cannot use
     signals: Signals
-    channel: Callable[[Link, Sequence[Emitter]], Iterable[Clicks]]
+    channel: Callable[[Link, Sequence[Emitter]], Iterable[Clicks]] | None  # None only with `pairing`
     assembly: Callable[[Blueprint], Assembly]  # turns settings into components
     key_round: float | None = None  # with a relay, the default probability that a round is tagged for key
     highest_cutoff: int = 24  # automatic; past it a point would take much over ten seconds
+    pairing: Pairing | None = None
+
+    @property
+    def per_round(self) -> bool:
+        """Whether the key rate and the yields are per round, and not per pulse sent in the key setting."""
+        return self.pairing is not None

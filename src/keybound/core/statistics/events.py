@@ -68,6 +68,11 @@ class Readout:
             designed=bool(schedule and schedule.rounds),
         )
 
+    @property
+    def rate_unit(self) -> arb | None:
+        """The pulses in the key setting per round, if rates are per round."""
+        return None
+
     def key_states(self, intensities: Sequence[str | None]) -> dict[Setting, tuple[int, ...]]:
         """Return the settings in which every sender has a key state at these intensities, each with its bits."""
         return _by_bits([sender.key for sender in self.senders], intensities)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from flint import arb
 
 from keybound.core.balls import above
-from keybound.core.devices.link import Clicks
+from keybound.core.devices.link import Basis, Clicks
 from keybound.core.statistics.counts import CountRow, CountTable
 from keybound.core.statistics.schedule import Schedule
 
@@ -29,6 +29,17 @@ def simulated_table(found: Iterable[Clicks], schedule: Schedule | None) -> Count
                     states, intensities, basis, None, (first, second), (), None if cross is None else crossed, doubt
                 )
             )
+    return CountTable(ORIGIN, tuple(rows))
+
+
+def summed_table(found: Iterable[tuple[Basis, tuple[str, ...], arb, arb | None]]) -> CountTable:
+    """Do the same for rows that are summed over bits: a basis, the intensities, the detections and any errors."""
+    rows = []
+    for basis, intensities, detections, errors in found:
+        (gain, gain_bar), (wrong, wrong_bar) = _double(detections), _double(errors or arb(0))
+        bars = (gain_bar, min(1.0, 2 * (gain_bar + wrong_bar) / gain) if gain else 1.0)
+        values = gain, None if errors is None else min(wrong, gain)
+        rows.append(CountRow((), intensities, basis, None, values, bars=bars if gain_bar or wrong_bar else None))
     return CountTable(ORIGIN, tuple(rows))
 
 

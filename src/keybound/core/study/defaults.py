@@ -4,6 +4,7 @@ from typing import Any, TypeVar
 
 from keybound.core.protocols import protocol_named
 from keybound.core.study.model import Study
+from keybound.core.study.pairing_rules import PAIRING_DEFAULTS
 from keybound.core.tables.channel import channel_defaults
 from keybound.core.tables.schedule import Design, own_probabilities
 from keybound.core.tables.source import Sender, senders_of
@@ -31,6 +32,8 @@ def with_defaults(study: Study) -> Study:
         "source": _filled(study.source, source),
         "channel": _filled(study.channel, channel_defaults(study.channel)),
     }
+    if protocol.pairing:
+        tables["postprocessing"] = _filled(study.postprocessing, PAIRING_DEFAULTS)
     if study.receiver and study.data is None:
         tables["receiver"] = _filled(study.receiver, {"dark_count_probability": study.channel.dark_count_probability})
     for name, design in (("finite", study.finite), ("schedule", study.schedule)):
@@ -42,7 +45,8 @@ def with_defaults(study: Study) -> Study:
 def _without_unused(study: Study, design: Design) -> Design:
     """Drop the default of a basis probability that something else replaces."""
     passive = study.receiver is not None and study.receiver.basis_choice == "passive"
-    by_pulse = [own_probabilities(design, index)[1] is not None for index in range(len(senders(study)))]
+    paired = protocol_named(study.protocol).pairing is not None
+    by_pulse = [paired or own_probabilities(design, index)[1] is not None for index in range(len(senders(study)))]
     unused = zip(("alice_key_basis", "bob_key_basis"), (*by_pulse, passive), strict=False)
     return replaced(design, **{key: None for key, drop in unused if drop})
 

@@ -11,8 +11,6 @@ from keybound.core.tables.whole import Tables
 
 def check_design(study: Tables, protocol: Protocol, senders: Sequence[Sender]) -> None:
     """Raise InputError unless the study's probabilities describe one distribution for each party."""
-    if study.finite and study.schedule:
-        refuse("schedule", "[finite] takes the same keys. Move them there, and remove [schedule].")
     table, design = ("finite", study.finite) if study.finite else ("schedule", study.schedule)
     if design is None:
         return
@@ -36,7 +34,7 @@ def check_design(study: Tables, protocol: Protocol, senders: Sequence[Sender]) -
             refuse(table, "a run needs a test state beside the two key states. Add one.")
         key, by_pulse = own_probabilities(design, index)
         if by_pulse is None:
-            _check_shares(f"{table}.intensity_probabilities", design, sender)
+            check_shares(f"{table}.intensity_probabilities", design, sender)
             continue
         _check_by_pulse(f"{table}.{key}", by_pulse, names, sender, test_pulses=protocol.signals.test_pulses)
         share = ("alice_key_basis", "bob_key_basis")[index]
@@ -45,10 +43,10 @@ def check_design(study: Tables, protocol: Protocol, senders: Sequence[Sender]) -
     if design.intensity_probabilities and all(own_probabilities(design, i)[1] for i in range(len(senders))):
         refuse(f"{table}.intensity_probabilities", "the probabilities by pulse already give this. Keep one of the two.")
     if study.finite:
-        _check_key_intensities(study.finite, senders, decoy=not protocol.signals.test_pulses)
+        check_key_intensities(study.finite, senders, decoy=not protocol.signals.test_pulses)
 
 
-def _check_shares(place: str, design: Design, sender: Sender) -> None:
+def check_shares(place: str, design: Design, sender: Sender) -> None:
     shares = design.intensity_probabilities
     if sender.intensities is None:
         if shares is not None:
@@ -59,7 +57,7 @@ def _check_shares(place: str, design: Design, sender: Sender) -> None:
         )
     else:
         require_names(place, shares, sender.intensities, "intensity")
-        _require_sum(place, sum(shares.values()))
+        require_sum(place, sum(shares.values()))
 
 
 def _check_by_pulse(place: str, table: ByPulse, names: Sequence[str], sender: Sender, *, test_pulses: bool) -> None:
@@ -83,15 +81,15 @@ def _check_by_pulse(place: str, table: ByPulse, names: Sequence[str], sender: Se
             refuse(place, f'the key state {quoted(name)} is never sent as "signal". Give that a probability.')
     used = {name for entry in table.values() if isinstance(entry, Mapping) for name in entry}
     require_names(place, used, intensities, "intensity")
-    _require_sum(place, sum(sum(e.values()) if isinstance(e, Mapping) else e for e in table.values()))
+    require_sum(place, sum(sum(e.values()) if isinstance(e, Mapping) else e for e in table.values()))
 
 
-def _require_sum(place: str, total: float) -> None:
+def require_sum(place: str, total: float) -> None:
     if abs(total - 1) > 1e-9:
         refuse(place, f"they sum to {total:.10g}. Make them sum to 1.")
 
 
-def _check_key_intensities(finite: Finite, senders: Sequence[Sender], *, decoy: bool) -> None:
+def check_key_intensities(finite: Finite, senders: Sequence[Sender], *, decoy: bool) -> None:
     place, chosen = "finite.key_intensities", finite.key_intensities
     for sender in senders:
         if not (decoy and sender.intensities):

@@ -6,6 +6,7 @@ from keybound.core import limits
 from keybound.core.errors import refuse
 from keybound.core.protocols import protocol_named
 from keybound.core.study.design_rules import check_design
+from keybound.core.study.pairing_rules import check_pairing, refuse_pairing_keys
 from keybound.core.study.sender_rules import check_sender
 from keybound.core.tables.channel import check_channel
 from keybound.core.tables.data import check_data
@@ -26,6 +27,8 @@ def check_rules(study: Tables) -> None:
     for who, sender in zip(("alice", "bob"), senders, strict=False):
         if sender.intensity is None and {"source.intensity", f"source.{who}.intensity"} & set(study.optimize or ()):
             sender = replaced(sender, intensity=1.0)  # the search will supply it
+        if protocol.pairing:
+            protocol.pairing.check_sender(sender, partial(_place, study, who))
         check_sender(study.protocol, sender, partial(_place, study, who))
         states, intensities = len(state_names(sender, protocol.states)), len(sender.intensities or ())
         settings *= states + intensities if protocol.signals.test_pulses else states * (intensities or 1)
@@ -43,7 +46,13 @@ def check_rules(study: Tables) -> None:
         check_receiver(study.receiver, measured=study.data is not None)
     if study.data:
         check_data(study.data)
-    check_design(study, protocol, senders)
+    if study.finite and study.schedule:
+        refuse("schedule", "[finite] takes the same keys. Move them there, and remove [schedule].")
+    if protocol.pairing:
+        check_pairing(study, senders)
+    else:
+        refuse_pairing_keys(study)
+        check_design(study, protocol, senders)
 
 
 def _place(study: Tables, who: str, key: str) -> str:

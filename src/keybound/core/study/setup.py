@@ -14,6 +14,7 @@ from keybound.core.protocols.assembly import Assembly, Blueprint
 from keybound.core.protocols.declaration import Protocol
 from keybound.core.statistics.counts import CountTable, Vocabulary
 from keybound.core.statistics.events import Readout
+from keybound.core.statistics.pairs import PairReadout
 from keybound.core.statistics.schedule import Schedule
 from keybound.core.statistics.simulated import simulated_table
 from keybound.core.study.defaults import senders, with_defaults
@@ -50,6 +51,9 @@ class Setup:
     @precise
     def predict(self) -> CountTable:
         """Return the probabilities that the channel model gives every setting that is sent."""
+        if self.protocol.pairing:
+            return self.protocol.pairing.prediction(self.link, self.readout)
+        assert self.protocol.channel is not None
         return simulated_table(self.protocol.channel(self.link, self.senders), self.readout.schedule)
 
     def assembly(self) -> Assembly:
@@ -85,6 +89,8 @@ def parse(study: Study, *, format_one: bool = False) -> Setup:
     study = with_defaults(study)
     protocol = protocol_named(study.protocol)
     emitters = tuple(Emitter(sender, protocol.states, own_trojan_modes=format_one) for sender in senders(study))
+    if protocol.pairing:
+        return Setup(study, protocol, PairReadout(protocol.signals, emitters, study), (0.0, 0.0), format_one)
     detectors = Detectors(study.receiver) if study.receiver else None
     design = study.finite or study.schedule
     schedule = Schedule(design, emitters, passive=bool(detectors and detectors.passive)) if design else None
