@@ -63,7 +63,8 @@ def _rising(column: Column, times: list[float]) -> range:
 def _refuse_gap(column: Column, times: list[float], order: range) -> None:
     """A straight line across the hours between two passes would count them as light."""
     steps = [times[later] - times[earlier] for earlier, later in pairwise(order)]
-    if (longest := max(steps)) > max(_GAP_STEPS * median(steps), _GAP_SECONDS):
+    usual = median(abs(second - first) for first, second in pairwise(times))
+    if (longest := max(steps)) > max(_GAP_STEPS * usual, _GAP_SECONDS):
         at = steps.index(longest)
         raise column.error(
             order[at + 1],
