@@ -1,0 +1,191 @@
+"""Certificates of finite runs that must not hold."""
+
+import copy
+import json
+import math
+from functools import cache
+
+import numpy as np
+import pytest
+
+import keybound as kb
+from keybound.core.asymptotic import Analysis
+from keybound.core.certificate import parse
+from keybound.core.verification import contents
+from tests.support import ROOT, example, run, simulated_counts, with_counts
+
+
+@cache
+def _measured(name):
+    study = example(name, {"source.photon_cutoff": 3} if "decoy" in name else {})
+    return kb.key_rate(with_counts(study, simulated_counts(study, 10**10))).certificate
+
+
+def claiming_nothing(certificate):
+    """Return a copy whose claims any proof meets, so that only the proof can be at fault."""
+    certificate = copy.deepcopy(certificate)
+    claims, errors = certificate["result"], {"phase_error_rate": 1}
+    claims |= errors | {"key_rate": 0, "key_yield": 0, "single_photon_yield": None, "bit_error_rate": 1}
+    if "finite" in claims:
+        claims["finite"] |= errors | {"key_bits": 0, "sifted_bits": 0, "key_carrying_bits": 0, "leaked_bits": 1e30}
+    return certificate
+
+
+def edited(path, change, name="finite-bb84"):
+    certificate = part = claiming_nothing(_measured(name))
+    *parents, last = (int(key) if key.isdigit() else key for key in path.split("."))
+    for key in parents:
+        part = part[key]
+    part[last] = change(part[last]) if callable(change) else change
+    return certificate
+
+
+def times(factor):
+    return lambda numbers: (np.array(numbers) * factor).tolist()
+
+
+def next_double(number):
+    return math.nextafter(number, math.inf)
+
+
+@pytest.mark.parametrize(
+    ("path", "change", "message"),
+    [
+        ("multipliers.key.exponent", next_double, "outside the code"),
+        ("multipliers.key.guesses.0", next_double, "outside the code"),
+        ("multipliers.key.rows", lambda rows: [next_double(x) if x else x for x in rows], "outside the code"),
+        ("multipliers.key.omegas.0", 1e-60, "outside the code"),
+        ("multipliers.finite.0.exponent", next_double, "outside the code"),
+        ("multipliers.key.exponent", 0, "exponent s is not above 0"),
+        ("multipliers.key.exponent", lambda s: -s, "exponent s is not above 0"),
+        ("multipliers.key.exponent", 1e300, "out of range"),
+        ("multipliers.key.exponent", lambda s: 2 * s, "operator inequality"),
+        ("multipliers.key.guesses", [], "guess e"),
+        ("multipliers.key.guesses", [0], "guess e"),
+        ("multipliers.key.guesses", [0.75], "guess e"),
+        ("multipliers.key.guesses", [0.25] * 3, "guess e"),
+        ("multipliers.key.omegas", [], "one phase omega"),
+        ("multipliers.key.omegas", [math.pi], "operator inequality"),
+        ("multipliers.key.rows.1", 1, "not below 1"),
+        ("multipliers.key.rows.1", 2, "not below 1"),
+        ("multipliers.key.rows", lambda rows: [*rows, 0], "another size"),
+        ("multipliers.key.alpha", times(0.5), "operator inequality"),
+        ("multipliers.key", None, "another format"),
+        ("multipliers.finite", lambda parts: parts * 2, "must bound phase errors from above"),
+        ("witness.finite", None, "no witness"),
+        ("witness.asymptotic", None, "no witness"),
+        ("witness.finite.factors", times(10), "no measurement"),
+        ("witness.asymptotic.factors", times(10), "no measurement"),
+        ("witness.finite.shifts.0", [2e-3, 0], "more than epsilon allows"),
+        ("witness.asymptotic.shifts.0", [2e-3, 0], "more than epsilon allows"),
+        ("witness.asymptotic.factors", times(0.99), "does not give its data"),
+        ("witness.finite", lambda w: {key: times(0)(part) for key, part in w.items()}, "never gives an event"),
+        ("witness.finite.shifts", [], "another size"),
+        ("witness.finite.factors.0.0", lambda rows: rows * 2, "another size"),
+    ],
+)
+def test_a_faulty_proof_does_not_hold(path, change, message):
+    with pytest.raises(kb.CertificateError, match=message):
+        kb.verify(edited(path, change))
+
+
+def test_the_command_exits_with_1_and_names_the_fault(tmp_path):
+    (tmp_path / "c.json").write_text(json.dumps(edited("multipliers.key.exponent", next_double)))
+    code, _, err = run("verify", tmp_path / "c.json")
+    assert code == 1
+    assert "outside the code" in " ".join(err.split())
+
+
+def test_a_worse_witness_only_costs_key():
+    worse = kb.verify(edited("witness.finite.factors", times(0.9999))).finite.key_bits
+    assert 0 < worse < kb.verify(_measured("finite-bb84")).finite.key_bits
+
+
+def test_a_proof_that_claims_to_have_come_before_says_so():
+    relabelled = kb.verify(edited("study.finite.design", "before"))
+    assert any("fixed before the run's counts were seen" in line for line in relabelled.assumptions)
+
+
+@pytest.mark.parametrize(
+    ("path", "change"),
+    [
+        ("study.source.intensity_tolerance", 0.01),
+        ("study.source.trojan_intensity", 1e-6),
+        ("study.source.correlation_length", 1),
+    ],
+)
+def test_a_proof_does_not_cover_a_worse_source(path, change):
+    with pytest.raises(kb.CertificateError):
+        kb.verify(edited(path, change, "finite-decoy-bb84"))
+
+
+@pytest.mark.parametrize(
+    ("table", "values"),
+    [
+        ("source", {"correlation_length": 1}),
+        ("receiver", {"efficiency_tolerance": 0.01, "dark_count_probability": 1e-8}),
+        ("finite", {"design": "after"}),
+        ("finite", {"key_intensities": ["signal", "decoy"]}),
+    ],
+)
+def test_format_one_does_not_take_what_came_later(table, values):
+    certificate = json.loads((ROOT / "tests/released/format-1/finite-decoy-bb84.json").read_text())
+    certificate["study"][table] = certificate["study"].get(table, {}) | values
+    with pytest.raises(kb.InputError, match="only later formats"):
+        kb.verify(certificate)
+
+
+def test_a_new_proof_cannot_shed_its_witness_as_format_one():
+    certificate = edited("format", 1)
+    del certificate["witness"], certificate["study"]["finite"]["design"]
+    with pytest.raises(kb.CertificateError):
+        kb.verify(certificate)
+
+
+class TestImpossibleCounts:
+    """An intercept-resend attack with one count raised by 0.1 %. No channel gives that, so every bound has a proof."""
+
+    FORGED = json.loads((ROOT / "tests/core/finite/forged-measured.json").read_text())
+    COUNTS = "\n".join(
+        ["state,basis,sent,detected_0,detected_1"]
+        + [
+            f"{r['states'][0]},{r['basis']},{r['sent']},{r['values'][0]},{r['values'][1]}"
+            for r in FORGED["data"]["rows"]
+        ]
+    )
+
+    def test_format_one_is_conditional(self):
+        result = kb.verify(self.FORGED)
+        assert result.conditional
+        assert "data-not-shown-possible" in [warning.code for warning in result.warnings]
+
+    def test_rate_refuses_them(self):
+        with pytest.raises(kb.ConflictError, match=r"row 6 \(\+, X\)"):
+            kb.key_rate(with_counts(kb.Study(protocol="bb84"), self.COUNTS))
+
+    @pytest.mark.parametrize("scale", [None, *np.linspace(0.9995, 1.001, 7)])
+    def test_no_witness_makes_format_two_hold(self, scale):
+        """Every measurement gives 0 and 1 together as many clicks as + and −. These are the true attack, scaled."""
+        certificate = claiming_nothing(self.FORGED) | {"format": 2}
+        if scale:
+            clicks = (math.sqrt(0.025 * scale) * np.eye(2)).tolist()
+            certificate["witness"] = {"asymptotic": {"factors": [[clicks, clicks]], "shifts": []}}
+        with pytest.raises(kb.CertificateError, match="witness"):
+            kb.verify(certificate)
+
+    def test_the_intervals_leave_room_for_no_witness(self):
+        analysis = Analysis(*contents(parse(claiming_nothing(self.FORGED) | {"format": 2}, "forged")))
+        totals = {
+            row.event.row.states[0]: row.interval
+            for row in analysis.observations.rows
+            if row.event.row.basis == "X" and len(row.event.cells) == 2
+        }
+        # The gap is far more than the millionth by which a witness may miss a row.
+        assert totals["+"].low + totals["-"].low > (totals["0"].high + totals["1"].high) * (1 + 2e-5)
+
+    def test_intervals_wide_enough_to_hold_a_witness_show_the_attack(self):
+        study = kb.Study(protocol="bb84", data={"counts": self.COUNTS, "failure_probability": 1e-100})
+        certificate = claiming_nothing(kb.key_rate(study).certificate)
+        assert kb.verify(certificate).key_rate == 0
+        certificate["multipliers"] = self.FORGED["multipliers"]
+        assert kb.verify(certificate).key_rate == 0
