@@ -24,6 +24,7 @@ COUNT_FILE_COLUMNS = 16_384  # as many as a sheet has
 COUNT_FILE_CELLS = 5_000_000  # in a sheet, the whole rectangle from A1 to the last filled row and column
 NAMED_COLUMNS = 400  # in data.columns, and in data.ignore_columns
 LABELS = 20  # a file's spellings of one name
+COUNT_FILE_NUMBERS = 2_500_000  # that are read from a wide log or from click patterns
 TITLE_ROWS = 200  # filled rows among which the header is looked for
 WORKBOOK_BYTES = 100 * MEGABYTE  # unpacked
 WORKBOOK_PARTS = 10_000

@@ -7,9 +7,15 @@ from keybound.core.study.setup import parse
 from keybound.core.tables.data import Data
 from keybound.lab.counts import read_counts
 
+DECOYS = {"intensities": {"signal": 0.5, "decoy": 0.1}}
+DESIGN = {"rounds": 2e9, "intensity_probabilities": {"signal": 0.7, "decoy": 0.3}}
+SPLITTER = {"basis_choice": "passive", "key_basis": 0.5, "dark_count_probability": 1e-6}
 STUDIES = {
     "bb84": {"protocol": "bb84"},
     "decoy": {"protocol": "bb84", "source": {"intensities": {"signal": 0.5, "decoy": 0.1, "vacuum": 0}}},
+    "run": {"protocol": "bb84", "source": DECOYS, "finite": DESIGN},
+    "passive": {"protocol": "bb84", "receiver": SPLITTER},
+    "pure-run": {"protocol": "bb84", "schedule": {"rounds": 1e6}},
     "mdi": {"protocol": "mdi", "source": {"intensities": {"signal": 0.141, "mu": 0.188, "nu": 0.036, "vacuum": 0}}},
     "coherent-mdi": {"protocol": "coherent-mdi", "source": {"intensity": 0.02}},
     "twin-field": {"protocol": "twin-field", "source": {"intensity": 0.02, "intensities": {"weak": 0.1, "vacuum": 0}}},

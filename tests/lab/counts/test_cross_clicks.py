@@ -29,3 +29,17 @@ def test_a_simulated_table_reads_back(pulses):
     assert [(r.sent, r.values, r.cross_clicks) for r in read.rows] == [
         (r.sent, r.values, r.cross_clicks) for r in table.rows
     ]
+
+
+HEADER = "state,basis,sent,detected_0,detected_1,cross clicks\n"
+
+
+def test_they_stand_in_either_row_and_add_up(lab):
+    rows = lab.table(HEADER + "0,Z,100,9,1,3\n0,X,100,5,5,\n0,Z,100,9,1,4\n0,X,100,5,5,\n", "passive").rows
+    assert [row.cross_clicks for row in rows] == [7, None]
+
+
+def test_refusals(lab):
+    assert 'row 3, column "cross clicks": blank' in lab.refusal(HEADER + "0,Z,100,9,1,3\n0,Z,100,9,1,\n", "passive")
+    assert "from 0 to the pulses sent" in lab.refusal(HEADER + "0,Z,100,9,1,0\n0,Z,100,9,1,101\n", "passive")
+    assert 'basis_choice = "passive"' in lab.refusal(HEADER.replace("cross ", "cross_") + "0,Z,100,9,1,3\n")

@@ -1,15 +1,22 @@
 """The data rows of a grid. A row is passed over only if it is a title or a comment, and holds no data."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise, zip_longest
+from typing import cast
 
+from keybound.core import limits
+from keybound.core.devices.link import Basis
+from keybound.core.devices.sender import TEST
 from keybound.core.errors import InputError, quoted
+from keybound.core.statistics.counts import Vocabulary
 from keybound.lab.counts.cells import Cell, Column, Grid, HeaderScore, Row, means_blank, trimmed
 from keybound.lab.counts.headers import Layout
 from keybound.lab.counts.labels import Labels
 from keybound.lab.counts.numerals import is_numeral
+
+Setting = tuple[tuple[str, ...], tuple[str | None, ...], Basis | None]  # states, intensities and basis
 
 _TOTALS = re.compile(r"\b(?:(?:sub)?totals?|totale|sum|summe|suma|somme|gesamt|average|mean|σ)\b|合计|合計|итого", re.I)
 _UNIT = re.compile(r"[(\[]?(?:in )?(?:%|per ?cent)[)\]]?", re.I)
@@ -23,13 +30,16 @@ class Body:
     lines: Sequence[int]
     columns: Mapping[str, Column]  # by our names
     extras: Sequence[Column]
+    ignored: Sequence[Column]  # on the user's word
 
 
 def mentions_totals(cell: Cell) -> bool:
-    return bool(_TOTALS.search(str(cell)))
+    return not (text := str(cell)).isdigit() and bool(_TOTALS.search(text))
 
 
-def read_body(grid: Grid, layout: Layout, labels: Mapping[str, Labels], score: HeaderScore) -> Body:
+def read_body(
+    grid: Grid, layout: Layout, labels: Mapping[str, Labels], score: HeaderScore, ignores: Callable[[str], bool]
+) -> Body:
     """Return the data rows, or raise InputError for a row that is neither data nor plainly something else."""
     judge = _Judge(grid, layout, labels, score)
     judge.check_titles()
@@ -45,7 +55,30 @@ def read_body(grid: Grid, layout: Layout, labels: Mapping[str, Labels], score: H
     ]
     used = set(layout.positions.values())
     extras = [column for position, column in enumerate(columns) if position not in used and any(column.cells)]
-    return Body(lines, {name: columns[position] for name, position in layout.positions.items()}, extras)
+    ours = {name: columns[position] for name, position in layout.positions.items()}
+    return Body(lines, ours, [c for c in extras if not ignores(c.header)], [c for c in extras if ignores(c.header)])
+
+
+def read_labels(body: Body, labels: Mapping[str, Labels], name: str) -> Sequence[str | None]:
+    return labels[name].read(body.columns[name]) if name in body.columns else [None] * len(body.lines)
+
+
+def read_settings(body: Body, labels: Mapping[str, Labels], names: Vocabulary, *, summed: bool) -> list[Setting]:
+    # A state may be blank only where it is a test pulse.
+    states = [[state or TEST for state in read_labels(body, labels, n)] for n in names.state_columns if not summed]
+    return list(
+        zip(
+            zip(*states, strict=True) if states else [()] * len(body.lines),
+            zip(*(read_labels(body, labels, name) for name in names.intensity_columns), strict=True),
+            cast(Sequence[Basis | None], read_labels(body, labels, "basis")),
+            strict=True,
+        )
+    )
+
+
+def check_size(grid: Grid, columns: int) -> None:
+    if columns * len(grid.rows) > limits.COUNT_FILE_NUMBERS:
+        raise InputError(f"{grid.origin}: past the limit of {limits.COUNT_FILE_NUMBERS:,} counts. Add up blocks first.")
 
 
 class _Judge:
@@ -89,7 +122,10 @@ class _Judge:
 
     def _check_is_setting(self, row: Row, setting: tuple[Cell, ...]) -> None:
         """Refuse a header, totals, a footer or an unknown name."""
-        grid, has_numbers = self._grid, self._count_numbers(row.cells) > 0
+        grid, has_numbers = (
+            self._grid,
+            any(is_numeral(str(row.cells[at])) for at in self._numbers if at < len(row.cells)),
+        )
         if not has_numbers and self._score(row.cells) >= _HEADER_SCORE:
             raise self._second_table(row, grid.header)
         pairs = list(zip(self._labels.values(), setting, strict=True))
@@ -101,7 +137,7 @@ class _Judge:
         elif not named and not has_numbers:
             text = quoted(next(filter(None, row.cells)))
             raise grid.error(row, f"{text} is no row of the table. Delete it, or start it with # if it is a note.")
-        else:
+        elif pairs:  # with no labels, every row has to show that it is data
             for at, (labels, cell) in zip(self._labels, pairs, strict=True):
                 labels.read(Column(grid.origin, str(grid.header.cells[at]), [row.line], [cell]))
             self._seen.add(setting)
@@ -120,7 +156,11 @@ class _Judge:
     def _fits(self, cells: Sequence[Cell]) -> bool:
         named = sum(bool(labels.matches(cells[at])) for at, labels in self._labels.items() if at < len(cells))
         numbers = self._count_numbers(cells)
-        return named > 0 and numbers > 0 and 2 * (named + numbers) > len(self._labels) + len(self._numbers)
+        return (
+            (named > 0 or not self._labels)
+            and numbers > 0
+            and 2 * (named + numbers) > len(self._labels) + len(self._numbers)
+        )
 
     def _count_numbers(self, cells: Sequence[Cell]) -> int:
         return sum(is_numeral(str(cells[at])) for at in self._numbers if at < len(cells))

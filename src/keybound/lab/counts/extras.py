@@ -1,10 +1,11 @@
 """Columns that are not read. They are ignored, unless ignoring one would change what the others mean."""
 
+import re
 from collections.abc import Sequence
 from difflib import get_close_matches
 
 from keybound.core.errors import quoted
-from keybound.lab.counts.body import mentions_totals
+from keybound.lab.counts.body import Body, mentions_totals
 from keybound.lab.counts.cells import Column
 from keybound.lab.counts.headers import words
 from keybound.lab.counts.numerals import is_numeral, parse_numeral
@@ -15,6 +16,79 @@ _DOUBLE_WORDS = frozenset(("double", "doubles", "both", "multi", "multiclick", "
 _FEWEST_PULSES = 10_000
 _CELLS_SAMPLED = 20
 _SETTING_WORDS = frozenset(("basis", "bases", "mu", "μ", "decoy", "intensity", "distance", "km", "loss", "attenuation"))
+# A header made of such words alone counts blocks or time, so that its rows hold different pulses.
+_CLOCK_WORDS = frozenset(
+    [
+        "block",
+        "blocks",
+        "run",
+        "batch",
+        "chunk",
+        "frame",
+        "segment",
+        "interval",
+        "time",
+        "timestamp",
+        "t",
+        "date",
+        "datetime",
+        "day",
+        "hour",
+        "hours",
+        "minute",
+        "minutes",
+        "second",
+        "seconds",
+        "elapsed",
+        "epoch",
+        "zeit",
+        "datum",
+        "lauf",
+        "temps",
+        "heure",
+        "tiempo",
+        "fecha",
+        "время",
+        "时间",
+    ]
+)
+_PLAIN_WORDS = frozenset(
+    [
+        "index",
+        "idx",
+        "i",
+        "id",
+        "no",
+        "nr",
+        "num",
+        "number",
+        "row",
+        "line",
+        "unnamed",
+        "start",
+        "end",
+        "stop",
+        "duration",
+        "stamp",
+        "of",
+        "in",
+        "unix",
+        "utc",
+        "s",
+        "sec",
+        "ms",
+        "min",
+        "h",
+        "note",
+        "notes",
+        "comment",
+        "comments",
+        "remark",
+        "remarks",
+    ]
+)
+_CLOCK_TIME = re.compile(r"[0-9]{1,2}:[0-9]{2}|[0-9]{4}-[0-9]{2}-[0-9]{2}")
+_RESULTS = frozenset(("qber", "errors", "gain", "detections", "counts"))  # worked out from the columns that are read
 
 
 def check_no_pulses(extras: Sequence[Column]) -> None:
@@ -25,44 +99,73 @@ def check_no_pulses(extras: Sequence[Column]) -> None:
                 0,
                 "this could be the pulses sent, and without them the values count as exact probabilities. If it is, "
                 f'give whole numbers under the header "sent", or set columns = {{ sent = {quoted(column.header)} }} '
-                "under [data]. If not, delete the column.",
+                f"under [data]. If not, add ignore_columns = [{quoted(column.header)}].",
             )
 
 
-def check_no_double_clicks(extras: Sequence[Column]) -> None:
+def check_no_double_clicks(extras: Sequence[Column], *, in_patterns: bool) -> None:
     """Refuse a receiver's double clicks in a column of their own: leaving them out would hide errors."""
     for column in extras:
         if words(column.header[:100]) & _DOUBLE_WORDS:
             for index, cell in enumerate(column.cells):
                 if is_numeral(str(cell)) and any(parse_numeral(str(cell)).readings.values()):
+                    header = quoted(column.header)
+                    fix = f"with a row for each state, set columns = {{ double_clicks = {header} }} under [data]"
                     raise column.error(
                         index,
-                        "these look like double clicks, which the proof needs counted with a random bit each. Add "
-                        "them to the detections, half to each outcome, and then delete the column.",
+                        "these look like double clicks, which the proof needs counted with a random bit each. If the "
+                        f"other columns hold them already, add ignore_columns = [{header}] under [data]. If not: "
+                        f"{'give them as Z0+Z1 and X0+X1' if in_patterns else fix}.",
                     )
 
 
-def check_repeats(extras: Sequence[Column], repeats: Sequence[Sequence[int]]) -> None:
-    """Refuse to add up rows that another column marks as totals, or as different experiments."""
-    for column in extras:
-        totals = {cell for cell in set(column.cells) if mentions_totals(cell)}
-        tells_apart = bool(words(column.header[:100]) & _SETTING_WORDS)
-        for indices in repeats if totals or tells_apart else ():
-            marked = [index for index in indices if column.cells[index] in totals]
-            if 0 < len(marked) < len(indices):
-                raise column.error(
-                    marked[0],
-                    f"{quoted(column.cells[marked[0]])} could mark a total of this setting's other rows, which would "
-                    "count their pulses twice. Delete the row or, if it is a measurement of its own, that word.",
-                )
-            first = indices[0]
-            other = next((index for index in indices if column.cells[index] != column.cells[first]), None)
-            if tells_apart and other is not None:
+def check_repeats(body: Body, repeats: Sequence[Sequence[int]]) -> None:
+    """Refuse to add up rows that another column marks as totals, as other experiments, or as the same pulses."""
+    if not repeats:
+        return
+    for column in (*body.extras, *body.ignored):
+        _check_no_totals(column, repeats)
+    clocks = [column for column in body.extras if _is_clock(column)]
+    moments: dict[object, list[int]] = {}
+    for group, indices in enumerate(repeats):
+        for index in indices:
+            moments.setdefault((group, *(column.cells[index] for column in clocks)), []).append(index)
+    at_once = [indices for indices in moments.values() if len(indices) > 1]
+    for column in body.extras:
+        header = words(column.header[:100])
+        if header & _SETTING_WORDS:
+            _check_alike(column, repeats, "They could be two experiments: keep one in a file")
+        elif not (_is_clock(column) or header <= _PLAIN_WORDS or header <= _RESULTS):
+            _check_alike(column, at_once, "They could count the same pulses twice: then keep one")
+
+
+def _is_clock(column: Column) -> bool:
+    header = words(column.header[:100])
+    named = bool(header & _CLOCK_WORDS) and header <= _CLOCK_WORDS | _PLAIN_WORDS
+    return named or all(_CLOCK_TIME.match(str(cell)) for cell in column.cells[:_CELLS_SAMPLED])
+
+
+def _check_no_totals(column: Column, repeats: Sequence[Sequence[int]]) -> None:
+    totals = {cell for cell in set(column.cells) if mentions_totals(cell)}
+    for indices in repeats if totals else ():
+        marked = [index for index in indices if column.cells[index] in totals]
+        if 0 < len(marked) < len(indices):
+            raise column.error(
+                marked[0],
+                f"{quoted(column.cells[marked[0]])} could mark a total of this setting's other rows, which would "
+                "count their pulses twice. Delete the row or, if it is a measurement of its own, that word.",
+            )
+
+
+def _check_alike(column: Column, groups: Sequence[Sequence[int]], danger: str) -> None:
+    for first, *others in groups:
+        for other in others:
+            if column.cells[other] != column.cells[first]:
                 raise column.error(
                     other,
                     f"{quoted(column.cells[other])}, but row {column.lines[first]} has the same setting with "
-                    f"{quoted(column.cells[first])}. Keep one experiment in a file, or delete this column to add "
-                    "the rows up.",
+                    f"{quoted(column.cells[first])}. {danger}. If the rows are to be added up, write "
+                    f"ignore_columns = [{quoted(column.header)}] under [data].",
                 )
 
 

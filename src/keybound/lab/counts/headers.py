@@ -1,40 +1,15 @@
-"""Which column of a file is which, and which of the three forms the file has."""
+"""Which column of a file is which, and whether its rows are summed over bits."""
 
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
-from itertools import product
 
 from keybound.core.errors import InputError, quoted, suggestion
 from keybound.core.statistics.counts import Vocabulary
+from keybound.lab.counts.aliases import BAR, BARE_BARS, SUMMED_COLUMNS, aliases, our_columns
 from keybound.lab.counts.cells import Cell, Grid
-
-SUMMED_COLUMNS = ("detections", "gain", "errors", "qber")
-
-# Left out on purpose, since papers use each for two things: N, Q, E, "error", "yield", "total".
-_ALIASES = {
-    "state": "states, alice, alice state, sent state, state sent, prepared state, prepared, input state",
-    "alice": "alice state, state alice, state a, a state",
-    "bob": "bob state, state bob, state b, b state",
-    "intensity": "intensities, intensity name, intensity label, intensity setting, alice intensity, pulse type, mu, μ"
-    ", mean photon number",
-    "alice_intensity": "intensity alice, intensity a, a intensity, alice mu, mu alice, mu a, μ a",
-    "bob_intensity": "intensity bob, intensity b, b intensity, bob mu, mu bob, mu b, μ b",
-    "basis": "bases, base",
-    "sent": "pulses, pulses sent, sent pulses, total pulses, total sent, pulse count, pulse pairs, pairs sent, trials",
-    "detections": "counts, count, clicks, detected, detection counts, total counts, total detections, coincidences",
-    "errors": "error count, error counts, bit errors, total errors",
-    "cross_clicks": "cross click, cross, cross counts, cross basis clicks, both bases",
-    "gain": "gains, overall gain, detection probability, click probability",
-    "qber": "qbers, error rate, bit error rate, quantum bit error rate, ber",
-}
-_RECEIVER_BASIS = "bob basis, basis bob, measurement basis, measured basis"
-_RELAY_BASIS = "round, round type, tag"
-_OUTCOME_WORDS = ("detected", "detections", "detector", "det", "d", "counts", "count", "clicks", "outcome", "n")
-_COUNTED = ("sent", "detections", "errors")
-_COUNT_WORDS = ("n", "num", "no of", "number of")
 
 _PERCENT = re.compile(r"(?:\bin )?(?:%|(?<![a-z])(?:per ?cent(?:age)?|pct)\b)")
 _PUNCTUATION = re.compile(r"""['’]s\b|[\s_\-.:#*/'"()\[\]{}]""")
@@ -57,44 +32,21 @@ class Layout:
 class Headers:
     """The column names of one study, with the user's own from `data.columns`."""
 
-    def __init__(self, names: Vocabulary, chosen: Mapping[str, str]) -> None:
+    def __init__(self, names: Vocabulary, chosen: Mapping[str, str], ignored: Sequence[str]) -> None:
         self._names = names
         self._chosen = chosen
+        self._ignored = set(map(_folded, ignored))
         self._labels = (*names.state_columns, *names.intensity_columns, "basis")
-        shared = ("intensity",) * (len(names.states) == 2)
-        self._ours = (*self._labels, *shared, "sent", *names.outcome_columns, *SUMMED_COLUMNS)
-        self._ours += ("cross_clicks",) * (len(names.states) == 1)
-        for name, header in chosen.items():
-            if name not in self._ours:
-                raise InputError(
-                    f"data.columns: this protocol has no column {quoted(name)}. {suggestion(name, self._ours)} "
-                    'Write our name first, like { sent = "N" }.'
-                )
-            if list(chosen.values()).count(header) > 1:
-                raise InputError(f"data.columns: {quoted(header)} is given for two columns. Give each its own header.")
-        self._aliases = {_key(alias): name for name in self._ours for alias in self._spellings(name)}
+        self._ours = our_columns(names)
+        self._aliases = {_key(alias): name for name in reversed(self._ours) for alias in aliases(name, names)}
 
-    def _spellings(self, name: str) -> list[str]:
-        if name in self._names.outcome_columns:
-            outcome = name.removeprefix("detected_")
-            return [word + outcome for word in _OUTCOME_WORDS] + [outcome] * outcome.isalpha()
-        if name.endswith("intensity") and self._names.coherent and not any(self._names.intensities):
-            return [name]  # beside coherent states, a column "mu" is only a remark
-        if name == "cross_clicks" and not self._names.passive:
-            return [name]
-        spellings = [name, *_ALIASES[name].split(", ")]
-        if name == "basis":
-            spellings += (_RECEIVER_BASIS if len(self._names.states) == 1 else _RELAY_BASIS).split(", ")
-        if name == "intensity" and len(self._names.states) == 2:
-            spellings.remove("alice intensity")
-        if name in _COUNTED:
-            spellings += map("".join, product(_COUNT_WORDS, tuple(spellings)))
-        return spellings
+    def ignores(self, header: str) -> bool:
+        return bool(self._ignored) and _folded(header[:100]) in self._ignored
 
     def meaning(self, cell: Cell) -> str | None:
         """Return our name for the column that has this header, if it is one of ours."""
         text = str(cell)
-        if not 0 < len(text) <= 100:
+        if not 0 < len(text) <= 100 or self.ignores(text):
             return None
         for name, header in self._chosen.items():
             if _folded(header) == _folded(text):
@@ -116,7 +68,7 @@ class Headers:
 
     def layout(self, grid: Grid) -> Layout:
         """Return the file's form and columns, having checked that it has all that the form needs."""
-        names, found = self._names, self._positions(grid)
+        names, found = self._names, self.positions(grid)
         if "intensity" in found and len(names.states) == 2:
             both = found.pop("intensity")
             if not found.keys() & set(names.intensity_columns):
@@ -131,13 +83,24 @@ class Headers:
             needed += [(name,) for name in (*names.state_columns, *names.outcome_columns)]
         for choices in needed:
             if not found.keys() & set(choices):
-                raise self._missing(grid, choices, found, summed)
-        for name in names.state_columns if summed else ("errors", "qber"):
+                raise self.missing(grid, choices, found, summed)
+        for name in ("pattern", *((*names.state_columns, "double_clicks") if summed else ("errors", "qber"))):
             if found.pop(name, None) is not None and name in self._chosen:
                 raise InputError(f"data.columns.{name}: the form of {grid.origin} has no such column. Remove it.")
-        return Layout(found, summed)
+        cells = grid.header.cells
+        for name, at in list(found.items()):
+            follows = at + 1 < len(cells) and at + 1 not in found.values() and not self.ignores(str(cells[at + 1]))
+            if follows and name + BAR in self._ours and _is_bare_bar(str(cells[at + 1])):
+                found.setdefault(name + BAR, at + 1)
+        return Layout({name: at for name, at in found.items() if name.removesuffix(BAR) in found}, summed)
 
-    def _positions(self, grid: Grid) -> dict[str, int]:
+    def intensity_positions(self, grid: Grid) -> dict[str, int]:
+        """Return where each sender's intensity stands, if a wide table has it by row."""
+        found = {self.meaning(cell): at for at, cell in enumerate(grid.header.cells)}
+        columns = self._names.intensity_columns * any(self._names.intensities)
+        return {name: at for name in columns if (at := found.get(name, found.get("intensity"))) is not None}
+
+    def positions(self, grid: Grid) -> dict[str, int]:
         headers = [str(cell) for cell in grid.header.cells]
         candidates: dict[str, list[int]] = {}
         for position, header in enumerate(headers):
@@ -169,7 +132,7 @@ class Headers:
             raise _scaled(grid, headers[first])
         return first
 
-    def _missing(self, grid: Grid, choices: tuple[str, ...], found: Mapping[str, int], summed: bool) -> InputError:
+    def missing(self, grid: Grid, choices: tuple[str, ...], found: Mapping[str, int], summed: bool) -> InputError:
         spare = [str(cell) for at, cell in enumerate(grid.header.cells[:1000]) if cell and at not in found.values()]
         for header in spare:
             if _SCALE.search(_folded(header)) and self._aliases.get(_key(re.split(r"[(\[/]", header)[0])) in choices:
@@ -197,6 +160,10 @@ def _folded(header: str) -> str:
 
 def _key(header: str) -> str:
     return _PUNCTUATION.sub("", _PERCENT.sub("", _folded(header).replace("_", " ")))
+
+
+def _is_bare_bar(header: str) -> bool:
+    return _PERCENT.sub("", _folded(header[:100])).strip(" ()[]").removesuffix(".1") in BARE_BARS
 
 
 def _is_filled(grid: Grid, position: int) -> bool:

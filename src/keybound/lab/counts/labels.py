@@ -2,13 +2,15 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from decimal import Decimal
 
-from keybound.core.errors import quoted, suggestion
+from keybound.core.errors import InputError, quoted, suggestion
 from keybound.core.statistics.counts import Vocabulary
 from keybound.lab.counts.cells import Cell, Column, Flawed, Stored, means_blank, unguarded
 from keybound.lab.counts.numerals import parse_numeral
+
+Chosen = Mapping[str, Sequence[str]]  # our names, each with a file's labels for it
 
 _SPELLED_OUT = {"μ": "mu", "ν": "nu", "ω": "omega", "plus": "+", "minus": "-", "−": "-", "–": "-", "‐": "-"}
 _BASES = {
@@ -25,15 +27,29 @@ class Labels:
     """The names that one column may hold, and the ways to spell them."""
 
     def __init__(
-        self, kind: str, known: Collection[str], *, optional: bool, synonyms: Mapping[str, str] | None = None
+        self,
+        kind: str,
+        known: Collection[str],
+        *,
+        optional: bool,
+        synonyms: Mapping[str, str] | None = None,
+        chosen: Chosen | None = None,
     ) -> None:
         self.kind = kind
         self.known = known
         self.optional = optional
-        self._exact = {spelling: name for name in known for spelling in (name, as_text(name, known))}
+        mapped = {label: name for name, labels in (chosen or {}).items() if name in known for label in labels}
+        # A name gives up its own spellings when it gets a label or becomes one, so that a swap cannot merge two.
+        taken = set(map(_loose, mapped))
+        kept = [name for name in known if name not in mapped.values() and _loose(name) not in taken]
+        others = {word: name for word, name in (synonyms or {}).items() if name in kept and _loose(word) not in taken}
+        self._plain = {name: name for name in kept} | mapped
+        self.spellings = self._plain | others
+        self._exact = {as_text(name, known): name for name in kept} | self._plain
         self._loose: dict[str | Decimal, list[str]] = {}
-        for spelling, name in ({name: name for name in known} | dict(synonyms or {})).items():
-            self._loose.setdefault(_loose(spelling), []).append(name)
+        for spelling, name in self.spellings.items():
+            if name not in (alike := self._loose.setdefault(_loose(spelling), [])):
+                alike.append(name)
 
     def matches(self, cell: Cell) -> list[str]:
         """Return the names that the cell could mean."""
@@ -41,8 +57,8 @@ class Labels:
         if text in self._exact and not isinstance(cell, Stored):
             return [self._exact[text]]
         text = unguarded(text)
-        if text in self.known and not isinstance(cell, Stored):
-            return [text]
+        if text in self._plain and not isinstance(cell, Stored):
+            return [self._plain[text]]
         ket = _KET.fullmatch(text)
         return self._loose.get(_loose(text)) or (self._loose.get(_loose(ket[1]), []) if ket else [])
 
@@ -73,16 +89,37 @@ class Labels:
             raise ValueError(f"blank. Name the {self.kind} in every row, or delete the row if it holds totals.")
         if str(cell).startswith(("#", "Err:")):
             raise ValueError(f"{quoted(cell)} is a spreadsheet's error. Type the name after an apostrophe, like '+.")
-        raise ValueError(f"no {self.kind} is named {quoted(cell)}. {suggestion(str(cell), self.known)}")
+        ours = " or ".join(map(quoted, list(self.known)[:2]))
+        raise ValueError(
+            f"no {self.kind} is named {quoted(cell)}. {suggestion(str(cell), self._plain)} If that is your label for "
+            f"{ours}{' or another' * (len(self.known) > 2)}, say so under [data], like "
+            f"labels.{self.kind} = {{ {quoted(next(iter(self.known)))} = {quoted(cell)} }}."
+        )
 
 
-def column_labels(names: Vocabulary) -> dict[str, Labels]:
+def check_chosen(kind: str, chosen: Chosen, known: Collection[str]) -> None:
+    """Raise InputError unless the user's labels belong to names of the study, each to one."""
+    owners: dict[str, str] = {}
+    for name, labels in chosen.items():
+        if name not in known:
+            fix = suggestion(name, dict.fromkeys(known)) if known else "Give source.intensities."
+            raise InputError(
+                f"data.labels.{kind}: the study has no {kind} {quoted(name)}. {fix} "
+                'Write the name in the study first and your label second, like { Z = "HV" }.'
+            )
+        for label in labels:
+            if owners.setdefault(label, name) != name:
+                raise InputError(f"data.labels.{kind}: {quoted(label)} is given for two names. Give each its own.")
+
+
+def column_labels(names: Vocabulary, chosen: Mapping[str, Chosen]) -> dict[str, Labels]:
     """Return the names allowed in each column that holds labels."""
-    labels = {"basis": Labels("basis", ("Z", "X"), optional=True, synonyms=_BASES)}
+    labels = {"basis": Labels("basis", ("Z", "X"), optional=True, synonyms=_BASES, chosen=chosen.get("basis"))}
     for column, states in zip(names.state_columns, names.states, strict=True):
-        labels[column] = Labels("state", states, optional=names.test_pulses)
+        labels[column] = Labels("state", states, optional=names.test_pulses, chosen=chosen.get("state"))
     for column, intensities in zip(names.intensity_columns, names.intensities, strict=True):
-        labels[column] = Labels("intensity", intensities, optional=names.test_pulses or not intensities)
+        optional = names.test_pulses or not intensities
+        labels[column] = Labels("intensity", intensities, optional=optional, chosen=chosen.get("intensity"))
     return labels
 
 

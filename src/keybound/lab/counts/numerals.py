@@ -68,7 +68,7 @@ def parse_numeral(cell: str) -> Numeral:
 
 
 def _parse_any(cell: str) -> Numeral:
-    text = _plain(cell) if len(cell) <= LONGEST else ""
+    text = normalised(cell) if len(cell) <= LONGEST else ""
     match = _NUMBER.fullmatch(text)
     if match is None:
         raise ValueError(_complaint(cell, text))
@@ -89,6 +89,8 @@ def _parse_any(cell: str) -> Numeral:
 
 
 def is_numeral(cell: str) -> bool:
+    if cell.isascii() and cell.isdigit():
+        return len(cell) <= LONGEST
     try:
         parse_numeral(cell)
     except ValueError:
@@ -96,7 +98,8 @@ def is_numeral(cell: str) -> bool:
     return True
 
 
-def _plain(cell: str) -> str:
+def normalised(cell: str) -> str:
+    """Return the text with one spelling for each sign, space and power."""
     text = unguarded(cell).strip("$") if cell.count("$") == 2 else unguarded(cell)
     for written, meant in _LATEX:
         text = text.replace(written, meant)
@@ -113,6 +116,9 @@ def _complaint(cell: str, text: str) -> str:
             f"{quoted(cell)} could be {factor} × 10^{power} with its superscript lost, or {factor} times 10{power}. "
             f"If it is the first, write {factor}e{power}."
         )
-    if "±" in text or "+/-" in text or re.search(r"[0-9] ?\([0-9.,]+\)", text):
-        return f"{quoted(cell)} has an uncertainty. Give the value alone: the intervals come from the counts."
+    if "±" in text or "+/-" in text or "+-" in text or re.search(r"[0-9] ?\([0-9.,]+\)", text):
+        return (
+            f"{quoted(cell)} has an uncertainty. Among counts give the value alone, since the intervals come from "
+            'them. Error bars go with probabilities and no column "sent", like 0.49 ± 0.02.'
+        )
     return f"{quoted(cell)} is not a number. Write it plainly, like 67610084, 0.028 or 8.98e-5."

@@ -5,6 +5,7 @@ from decimal import ROUND_CEILING, Decimal
 from typing import NamedTuple
 
 from keybound.core.errors import InputError, quoted
+from keybound.lab.counts.aliases import BAR
 from keybound.lab.counts.quantities import RATIOS, Quantities
 
 _ZERO, _HALF, _ONE = Decimal(0), Decimal("0.5"), Decimal(1)
@@ -19,6 +20,8 @@ class Outcomes(NamedTuple):
     second: Decimal | None
     from_ratio: bool = False
     cross: Decimal | None = None
+    doubles: Decimal = _ZERO  # which neither outcome holds yet
+    bars: tuple[float, float] | None = None
 
 
 def read_outcomes(
@@ -43,11 +46,13 @@ class _Row:
 
     def by_state(self, columns: tuple[str, str]) -> Outcomes:
         first, second = self._required(columns[0]), self._required(columns[1])
+        doubles = self._required("double_clicks") if "double_clicks" in self._numbers else _ZERO
         for name, base in (("detections", _ONE), ("gain", self._pulses)):
             if self._get(name) is not None:
                 slack = self._slack(first) + self._slack(second)
-                self._confirm(name, base, first + second, slack, "the two outcomes")
-        return Outcomes(self._sent, first, second, cross=self._get("cross_clicks"))
+                self._confirm(name, base, first + second + doubles, slack, "the two outcomes")
+        bars = self._bars(columns[:1], columns[1:])
+        return Outcomes(self._sent, first, second, False, self._get("cross_clicks"), doubles, bars)
 
     def summed(self) -> Outcomes:
         detections = self._either("detections", "gain", self._pulses, _ZERO)
@@ -60,7 +65,15 @@ class _Row:
         from_ratio = counted is None or (errors is not None and self._get("errors") is None)
         if self._counts and self._sent is None and errors is not None:
             errors = errors.to_integral_value(ROUND_CEILING)  # sifted counts are whole, and a QBER is rounded
-        return Outcomes(self._sent, detections, errors, from_ratio and self._counts, self._get("cross_clicks"))
+        bars, cross = self._bars(("detections", "gain"), ("qber",)), self._get("cross_clicks")
+        return Outcomes(self._sent, detections, errors, from_ratio and self._counts, cross, bars=bars)
+
+    def _bars(self, *columns: tuple[str, ...]) -> tuple[float, float] | None:
+        """Return the widest error bar that each of the two values is given."""
+        if self._counts:
+            return None
+        first, second = (float(max(self._get(name + BAR) or _ZERO for name in names)) for names in columns)
+        return (first, second) if first or second else None
 
     def _either(self, count_name: str, ratio_name: str, base: Decimal, base_slack: Decimal) -> Decimal | None:
         """Return the count, or else ratio × base."""

@@ -1,11 +1,12 @@
 """The columns that hold numbers. What one cell leaves open, the other cells of the file may settle."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
 from keybound.core.errors import InputError, quoted
+from keybound.lab.counts.aliases import BAR
 from keybound.lab.counts.cells import Cell, Column, Flawed, Merged, Stored, means_blank
 from keybound.lab.counts.headers import in_percent
 from keybound.lab.counts.numerals import LONGEST, MARKS, Numeral, is_numeral, parse_numeral
@@ -33,37 +34,58 @@ class Quantities:
     doubt: InputError | None = None
 
 
-def holds_counts(columns: Iterable[Column]) -> bool:
-    """Say whether columns with no `sent` beside them hold counts: some number is above 1, or none is a fraction."""
-    whole = None
-    for column in columns:
+def holds_counts(tables: Sequence[Mapping[str, Column]]) -> bool:
+    """Say whether columns with no `sent` beside them hold counts: some number is above 1, or all are 0 or 1."""
+    whole = True
+    for name, column in (pair for table in tables for pair in table.items()):
+        if name in RATIOS or name.endswith(BAR) or in_percent(column.header):
+            whole &= name == "qber"
+            continue
         for cell in map(str, dict.fromkeys(column.cells)):
-            if is_numeral(cell):
-                numeral = parse_numeral(cell)
+            if is_numeral(cell) and not (numeral := parse_numeral(cell)).percent:
                 least = min(numeral.readings.values())
-                percent = numeral.percent or in_percent(column.header)
-                if least > _ROUNDED_ONE and not percent:
+                if least > _ROUNDED_ONE:
                     return True
-                whole = whole is not False and least in (0, 1) and not percent
-    return bool(whole)
+                whole &= least in (0, 1)
+            else:
+                whole &= means_blank(cell)
+    return whole
 
 
-def read_quantities(columns: Mapping[str, Column], decimal_mark: str | None, *, counts: bool) -> dict[str, Quantities]:
-    """Return the values of the number columns: whole numbers if the file holds `counts`, and else probabilities."""
-    counted = {name for name in columns if counts and name not in RATIOS}
-    numerals = {name: _numerals(column, name in counted) for name, column in columns.items()}
-    marks = {decimal_mark} if decimal_mark else _marks_shown(numerals)
+def read_quantities(
+    tables: Sequence[Mapping[str, Column]], decimal_mark: str | None, *, counts: bool, or_ratios: bool = True
+) -> list[dict[str, Quantities]]:
+    """Return the values of a file's number columns: whole numbers if it holds `counts`, and else probabilities.
+
+    `or_ratios` says whether the file's form could hold probabilities too, for the advice on a fraction.
+    """
+    numerals = [{name: _numerals(c, counts and name not in RATIOS) for name, c in table.items()} for table in tables]
+    marks = {decimal_mark} if decimal_mark else set().union(*map(_marks_shown, numerals))
+    return [
+        _quantities(table, own, marks, decimal_mark is not None, counts, or_ratios)
+        for table, own in zip(tables, numerals, strict=True)
+    ]
+
+
+def _quantities(
+    columns: Mapping[str, Column],
+    numerals: Mapping[str, Mapping[Cell, Numeral]],
+    marks: set[str],
+    stated: bool,
+    counts: bool,
+    or_ratios: bool,
+) -> dict[str, Quantities]:
     quantities = {}
     for name, column in columns.items():
         values = {}
         for cell, numeral in numerals[name].items():
             try:
-                values[cell] = _value(cell, numeral, marks, stated=decimal_mark is not None)
+                values[cell] = _value(cell, numeral, marks, stated=stated)
             except ValueError as error:
                 raise _at(column, cell, str(error)) from None
         doubt = None
-        if name in counted:
-            _make_whole(name, column, numerals[name], values)
+        if counts and name not in RATIOS:
+            _make_whole(name if or_ratios else "sent", column, numerals[name], values)
             _check_digits_kept(name, column, values)
         else:
             doubt = _make_fractions(name, column, numerals[name], values)

@@ -1,0 +1,42 @@
+"""The file or the text that a [data] table names, as a grid of cells."""
+
+from pathlib import Path
+
+from keybound.core import limits
+from keybound.core.errors import InputError
+from keybound.core.files import read_bytes
+from keybound.core.tables.data import Data
+from keybound.lab.counts.cells import Grid, HeaderScore
+from keybound.lab.counts.decoding import Meaning, decode
+from keybound.lab.counts.delimited import split_text
+
+_ZIP = b"PK\x03\x04"
+_OLD_OFFICE = b"\xd0\xcf\x11\xe0"
+
+
+def load_grid(data: Data, score: HeaderScore, meaning: Meaning) -> Grid:
+    if data.file is None:
+        if data.counts is None:
+            raise InputError('data.file: missing. Name the count file, like file = "counts.csv".')
+        _refuse_option(data, "sheet", "data.counts is no workbook")
+        _refuse_option(data, "encoding", "data.counts is text already")
+        if len(data.counts) > limits.COUNT_FILE_BYTES:
+            raise InputError(f"data.counts: larger than the limit of {limits.COUNT_FILE_BYTES // limits.MEGABYTE} MB.")
+        return split_text(data.counts, score, "data.counts")
+    path = Path(data.file)
+    content = read_bytes(path, limits.COUNT_FILE_BYTES)
+    if content.startswith(_OLD_OFFICE):
+        raise InputError(f"{path.name}: an old .xls workbook, or one with a password. Save it as plain .xlsx or CSV.")
+    if content.startswith(_ZIP):
+        from keybound.lab.counts.workbook import read_sheet
+
+        _refuse_option(data, "encoding", f"{path.name} is a workbook, which states its own")
+        return read_sheet(content, data.sheet, score, path.name)
+    _refuse_option(data, "sheet", f"{path.name} is a text file, and has no sheets")
+    text = decode(content, data.encoding, meaning, path.name)
+    return split_text(text, score, path.name)
+
+
+def _refuse_option(data: Data, option: str, reason: str) -> None:
+    if getattr(data, option) is not None:
+        raise InputError(f"data.{option}: {reason}. Remove the setting.")
