@@ -2,14 +2,17 @@ import json
 import os
 import subprocess
 import sys
+import tomllib
 from decimal import Decimal
 
+import jsonschema
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import keybound as kb
 from keybound import examples
+from keybound.show.report.embedding import address_of
 from keybound.show.text import rounded
 from tests.support import run
 
@@ -82,6 +85,7 @@ def test_simulate_is_seeded_and_rate_reads_it(study):
         (["simulate", "s.toml", "-o", "s.toml"], "would be lost"),
         (["simulate", "s.toml", "-o", "c.xlsx"], "writes CSV"),
         (["simulate", "s.toml", "-o", "c.csv", "--pulses", "2.5"], "--pulses"),
+        (["simulate", "s.toml", "-o", "c.csv", "--pulses", "2e20"], "[1, 1e+20]"),
         (["simulate", "s.toml", "-o", "c.csv", "--seed", "1"], "Add --pulses"),
         (["simulate", "s.toml", "-o", "c.csv", "--pulses", "1", "--set", "finite={rounds=1,discard=0.999999}"], "kept"),
     ],
@@ -134,9 +138,33 @@ def test_a_setting_is_never_lost_in_silence(study):
     assert run("rate", study, "--set", "source.intensities.decoy2=0.1").code == 0
     study.write_text(examples.text("cow"))
     assert "has no effect" in run("rate", study, "--set", "channel.misalignment=0.1").err
+    _, out, err = run("rate", study, "--set", "channel.clock_hz=1e9")
+    assert ("bits per second" in out, "has no effect" in err) == (True, False)
     study.write_text(examples.text("mdi"))
     code, _, err = run("limit", study, "--vary", "source.epsilon", "--between", 0, 1, "--set", "source.alice.epsilon=0")
     assert (code, "both senders have their own" in err) == (2, True)
     study.write_text(examples.text("figure-bb84"))
     assert run("sweep", study, "-o", "t.csv", "--set", "channel.distance_km=10", "--jobs", 1).code == 0
     assert len(study.with_name("t.csv").read_text().splitlines()) == 1 + 6
+
+
+def test_the_schema_checks_a_study():
+    schema = json.loads(run("schema").out)
+    jsonschema.validate(tomllib.loads(examples.text("bb84")), schema)
+    with pytest.raises(jsonschema.ValidationError):
+        jsonschema.validate({"protocol": "bb84", "channel": {"distance": 5}}, schema)
+
+
+def test_verify_takes_a_report_and_follows_no_name_inside_it(study):
+    run("rate", study, "--certificate", "c.json")
+    page = study.with_name("r.html")
+    page.write_text(f'<a href="{address_of(json.loads(study.with_name("c.json").read_text()))}">')
+    assert "own text is not checked" in run("verify", page).out
+    page.write_text(f'<a href="{address_of("c.json")}">')
+    assert run("verify", page).code == 2
+
+
+def test_simulate_says_when_the_run_is_not_the_studys(study):
+    study.write_text(examples.text("finite-bb84"))
+    assert "--set finite.rounds=1000000" in run("simulate", study, "-o", "c.csv", "--pulses", "1e6").err
+    assert "note" not in run("simulate", study, "-o", "c.csv", "--pulses", "1e10").err

@@ -66,9 +66,9 @@ def limit(
 
 def _text(found: "Limit", study: "Study") -> str:
     from keybound.lab.keys import get_value
-    from keybound.show.text import result_text
+    from keybound.show.text import pulse_name, result_text
 
-    unit = "round" if study.finite or found.vary == "finite.rounds" else "pulse"
+    unit = "round" if study.finite or found.vary == "finite.rounds" else pulse_name(study)
     key = f"key of at least {found.min_rate:g} bits per {unit}" if found.min_rate else "key"
     if found.result is None:
         low, high = found.between

@@ -1,4 +1,4 @@
-"""The commands for one point: example, rate, verify and simulate."""
+"""The commands for one point: example, schema, rate, verify and simulate."""
 
 import secrets
 from pathlib import Path
@@ -32,6 +32,13 @@ def example(name: Annotated[str | None, typer.Argument(help="The study to print.
     width = max(map(len, examples.names()))
     for known in examples.names():
         say(f"{known:<{width}}  {examples.summary(known)}")
+
+
+def schema() -> None:
+    """Print the JSON Schema of a study, with which editors complete and check its TOML."""
+    from keybound.lab.schema import study_schema
+
+    say_json(study_schema())
 
 
 def rate(
@@ -133,4 +140,4 @@ def simulate(
         note(f"note: the study has {design.rounds:,} rounds. To judge these counts, add --set {name}.rounds={count}.")
 
 
-COMMANDS = (example, rate, verify, simulate)
+COMMANDS = (example, schema, rate, verify, simulate)

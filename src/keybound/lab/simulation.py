@@ -17,6 +17,7 @@ from keybound.core.study.setup import parse
 from keybound.core.tables import values
 from keybound.lab.inputs import protect_study_files
 from keybound.lab.loss_profile import with_profile
+from keybound.lab.pair_sampling import sampled_pairs
 
 _MOST_AT_ONCE = 10**18  # NumPy samples with 64-bit integers
 _TAGS: tuple[Basis, ...] = ("Z", "X")
@@ -55,6 +56,8 @@ def simulate(study: Study, pulses: int | None = None, seed: int | None = None) -
     rows = [replace(row, bars=None) for row in table.rows]
     if pulses is None:
         return replace(table, rows=tuple(rows))
+    if setup.protocol.pairing:
+        return sampled_pairs(setup, pulses, seed)
     if schedule and schedule.tagged:
         rows = [replace(row, basis=tag) for row in rows for tag in _TAGS]
     # Behind a splitter, a setting's Z row and X row count the same pulses.

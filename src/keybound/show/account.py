@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, NamedTuple
 
+from keybound.core.protocols import protocol_named
 from keybound.show.text import COSTS, pulse_name
 
 if TYPE_CHECKING:
@@ -22,9 +23,12 @@ def account(explanation: "Explanation", result: "Result") -> tuple[str, list[Ent
     """Return the unit, and the lines that matter. A finite run is counted in its own bits."""
     run, total, names = result.finite, explanation.detections, dict(COSTS)
     unit, scale, first = f"bits per {pulse_name(result.study)}", 1.0, "detections"
+    pairs = protocol_named(result.study.protocol).pairing is not None
+    first = "key pairs" if pairs else first
     if run and run.sifted_bits and total:
         unit, scale, first = "bits of the run", run.sifted_bits / total, "sifted key"
-        names["not_single_photons"] = "not provably single photons or vacuum"
+        if not pairs:
+            names["not_single_photons"] = "not provably single photons or vacuum"
     if result.single_photon_yield is None:
         names["not_single_photons"] = "not provably able to carry key"
 

@@ -61,7 +61,8 @@ def warning_text(warning: ResultWarning) -> str:
 
 def pulse_name(study: "Study") -> str:
     """Return what the study's key rate is per."""
-    return "pulse pair" if protocol_named(study.protocol).senders == 2 else "pulse"
+    protocol = protocol_named(study.protocol)
+    return "round" if protocol.per_round else "pulse pair" if protocol.senders == 2 else "pulse"
 
 
 @precise
@@ -76,7 +77,8 @@ def excess_note(result: "Result") -> str:
     causes = ["takes the worst end of every interval and bound at once"]
     if result.single_photon_yield is not None:
         others = set(finite.key_intensities or ()) - {SIGNAL}
-        causes += ["counts only the signal intensity"] * bool(others) + ["takes no key from Alice's vacuum"]
+        causes += ["counts only the signal intensity"] * bool(others)
+        causes += ["takes no key from Alice's vacuum"] * (protocol_named(result.study.protocol).pairing is None)
     if finite.leaked_bits is not None:
         causes.append("does not use finite.leaked_bits")
     listed = f"{', '.join(causes[:-1])}{',' * (len(causes) > 2)} and {causes[-1]}" if len(causes) > 1 else causes[0]
@@ -106,34 +108,49 @@ def _run(result: "Result") -> Iterator[str]:
 
 def _asymptotic(result: "Result") -> Iterator[str]:
     pulse, decoy = pulse_name(result.study), result.single_photon_yield is not None
-    yield _line("key rate", result.key_rate, f"bits per {pulse} sent in the key setting", up=False)
+    units = (
+        f"bits per {pulse} sent in the key setting",
+        f"detections per {pulse}",
+        f"detections per single-photon {pulse}",
+    )
+    if protocol_named(result.study.protocol).per_round:
+        units = "bits per round", "key pairs per round", "single-photon key pairs per round"
+    yield _line("key rate", result.key_rate, units[0], up=False)
     if result.finite is None:
         yield from _speed(result)
     yield _line("phase-error rate", result.phase_error_rate, "of single photons" * decoy, up=True)
     yield _line("bit-error rate", result.bit_error_rate, "", up=True)
-    yield _line("key yield", result.key_yield, f"detections per {pulse}", up=False)
+    yield _line("key yield", result.key_yield, units[1], up=False)
     if result.single_photon_yield is not None:
-        yield _line(
-            "single-photon yield", result.single_photon_yield, f"detections per single-photon {pulse}", up=False
-        )
+        yield _line("single-photon yield", result.single_photon_yield, units[2], up=False)
 
 
 def _speed(result: "Result") -> Iterator[str]:
     if result.bits_per_second is not None:
-        sifted = result.study.finite or result.study.schedule
+        sifted = result.study.finite or result.study.schedule or protocol_named(result.study.protocol).per_round
         unit = "bits per second, " + ("after sifting" if sifted else "with no sifting: add [schedule] for that")
         yield _line("key per second", result.bits_per_second, unit, up=False)
 
 
 def _channel(study: "Study", given: "Study | None") -> Iterator[str]:
-    """Give the model's numbers. One that is zero by default stands for something that is left out of it."""
-    for key, value in study.channel:
-        if isinstance(value, float):
-            default = type(study.channel).model_fields[key].default
-            unset = key not in given.channel.model_fields_set if given else value == default
-            unset = unset and f"channel.{key}" not in ((given and given.optimize) or ())
-            if value or not unset or key == "misalignment":
-                yield f"  {key} = {value:g}{'  (default)' * unset}"
+    """Give the model's numbers, without those that the receiver's own replace."""
+    channel, receiver = study.channel, study.receiver
+    defaults = {key: field.default for key, field in type(channel).model_fields.items()}
+    replaced = set()
+    if receiver and receiver.dark_count_probability != channel.dark_count_probability:
+        replaced.add("dark_count_probability")
+    absolute = receiver and receiver.efficiency and max(receiver.efficiency.values()) < 1
+    if absolute and channel.detector_efficiency == defaults["detector_efficiency"]:
+        replaced.add("detector_efficiency")
+    if channel.loss_samples:
+        start, end = channel.window_s or (channel.loss_samples[0][0], channel.loss_samples[-1][0])
+        yield f"  a loss profile, from {start:.12g} s to {end:.12g} s"
+    for key, value in channel:
+        if isinstance(value, float) and key not in replaced:
+            unset = value == defaults[key]
+            if given is not None:
+                unset = key not in given.channel.model_fields_set and f"channel.{key}" not in (given.optimize or ())
+            yield f"  {key} = {value:g}{'  (default)' * unset}"
 
 
 def _filled(text: str, first: str, others: str) -> str:
