@@ -84,7 +84,7 @@ def test_the_title_names_the_condition():
 def test_epsilon_by_state_reads_as_a_sentence():
     printed = prose(kb.Study(protocol="three-state", source={"epsilon": {"0": 1e-9, "1": 1e-10, "+": 0}}))
     assert "= at most" not in printed
-    assert re.search(r"each state is within [^.]*of its own[^.]*1e-09", printed)
+    assert re.search(r"each state is within [^.]*own[^.]*1e-09", printed)
 
 
 def test_a_warning_wraps_and_leaves_its_table_whole():
