@@ -3,6 +3,7 @@ import warnings
 
 import pandas as pd
 import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.image import imread
 
@@ -153,4 +154,10 @@ def test_another_font_draws_what_the_first_lacks():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         figure = kb.plot(ROWS, title="\N{MATHEMATICAL SCRIPT CAPITAL A}")  # in STIX, which Matplotlib ships
-        Figure.savefig(figure, io.BytesIO())
+        Figure.draw(figure, FigureCanvasAgg(figure).get_renderer())
+
+
+def test_a_notebook_draws_the_boxes_with_no_more_warnings():
+    with pytest.warns(UserWarning, match="no font") as caught:
+        kb.plot(ROWS, title="\U00030edd").canvas.print_figure(io.BytesIO(), bbox_inches="tight")
+    assert len(caught) == 1

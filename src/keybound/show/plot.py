@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import matplotlib
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
 
 from keybound.core.errors import InputError
@@ -34,9 +35,9 @@ _SETTINGS: Any = {
 
 
 class _Figure(Figure):
-    def savefig(self, *arguments: Any, **options: Any) -> None:
+    def draw(self, renderer: RendererBase) -> None:
         with without_glyph_warnings():
-            super().savefig(*arguments, **options)
+            super().draw(renderer)
 
     def _repr_png_(self) -> bytes:
         """Show in a notebook, which does so for a plain figure only once pyplot has been used."""
