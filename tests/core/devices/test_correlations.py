@@ -1,7 +1,7 @@
 """Pulses that depend on earlier settings, against explicit sources."""
 
 from functools import reduce
-from math import sqrt
+from math import log2, sqrt
 
 import numpy as np
 import pytest
@@ -111,10 +111,24 @@ def test_intensities_that_show_the_last_bit_beat_a_study_that_states_only_their_
 
 
 def test_a_finite_run_pays_for_each_group_of_rounds():
-    """With ε = 0 only the statistics cost: l + 1 groups give the key of l + 1 runs of their size."""
-    study = example("finite-bb84", {"source.epsilon": 0, "finite.rounds": 4e8})
-    grouped = kb.key_rate(study.with_values({"source.correlation_length": 3})).finite.key_bits
-    secrecy = study.finite.secrecy / 10  # each of the 3 l + 1 shares
-    quarter = kb.key_rate(study.with_values({"finite.rounds": 1e8, "finite.secrecy": secrecy})).finite.key_bits
-    assert grouped == pytest.approx(4 * quarter, abs=400)  # it hashes once, and has three chain rules to pay
-    assert grouped < kb.key_rate(study).finite.key_bits - 1000
+    """With ε = 0, four groups score what four runs of their size do, at a tenth of the secrecy, less 3 chain rules."""
+    secrecy, correctness = 1e-10, 1e-15
+    study = example("finite-bb84", {"source.epsilon": 0, "finite.secrecy": secrecy, "finite.correctness": correctness})
+
+    def score(values, secrecy):
+        found = kb.key_rate(study.with_values(values | {"finite.secrecy": secrecy})).finite
+        return found.key_bits + found.leaked_bits + log2(2 / secrecy**2 / correctness)
+
+    grouped = score({"finite.rounds": 4e6, "source.correlation_length": 3}, secrecy)
+    quarter = score({"finite.rounds": 1e6}, secrecy / 10)
+    assert grouped == pytest.approx(4 * quarter - 3 * log2(2 / (secrecy / 40) ** 2), abs=20)
+
+
+@pytest.mark.parametrize("who", ["alice", "bob"])
+def test_the_longer_memory_of_two_senders_sets_the_groups(who):
+    study = kb.Study(protocol="mdi", channel={"distance_km": 10}, finite={"rounds": 1e7})
+    one, both, neither = (
+        kb.key_rate(study.with_values(values)).finite.key_bits
+        for values in ({f"source.{who}.correlation_length": 3}, {"source.correlation_length": 3}, {})
+    )
+    assert 0 < one == both < neither

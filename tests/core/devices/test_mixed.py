@@ -81,14 +81,22 @@ def test_two_senders_never_get_more_than_the_truth(intensities, epsilon):
     assert 0.3 < max(shares) <= 1
 
 
-def test_noise_that_stays_in_the_laboratory_costs_no_phase_errors():
-    """The purifications are aligned: both eigenvectors of the key states sum to Bob's own X states."""
+def dephased(probability):
+    """A mode of Eve's learns a little of the bit, which flips D and A with this probability."""
+
+    def leak(vector, *_):
+        return np.kron(vector, [sqrt(1 - probability), 0]) + np.kron(PAULI[2] @ vector, [0, sqrt(probability)])
+
+    return leak
+
+
+@pytest.mark.parametrize("flips", [0, 0.03])
+def test_only_the_noise_that_leaves_the_laboratory_costs_phase_errors(flips):
     vectors = {name: 0.9 * np.array(vector) for name, vector in IDEAL.items()}
-    truth = against_receiver(source(mixtures(vectors)), optics.identical(0), channel(0.5))
+    truth = against_receiver(source(mixtures(vectors), leak=dephased(flips)), optics.identical(0), channel(0.5))
     result = judged(truth, protocol="prepare-and-measure", source=stated(vectors))
-    assert result.phase_error_rate < 1e-6
-    assert result.key_rate == pytest.approx(truth.key, rel=1e-5)
-    assert result.key_rate <= truth.key
+    assert result.phase_error_rate == pytest.approx(flips, abs=1e-6)
+    assert 0.8 * truth.key < result.key_rate <= truth.key
 
 
 @pytest.mark.parametrize("relay", [False, True])
@@ -110,11 +118,7 @@ def test_impurity_that_is_a_side_channel_belongs_in_epsilon():
     epsilon = 0.01
     vectors = {name: (1 - 2 * epsilon * (name in "DA")) * np.array(vector) for name, vector in IDEAL.items()}
     kets = {name: np.linalg.eigh(density(vector))[1][:, 1] for name, vector in IDEAL.items()}
-
-    def leak(vector, *_):  # the mode learns a little of the bit, which dephases D and A
-        return sqrt(1 - epsilon) * np.kron(vector, [1, 0]) + sqrt(epsilon) * np.kron(PAULI[2] @ vector, [0, 1])
-
-    truth = against_receiver(source(kets, leak=leak), optics.identical(), channel(0.5))
+    truth = against_receiver(source(kets, leak=dephased(epsilon)), optics.identical(), channel(0.5))
     study = {"protocol": "prepare-and-measure", "finite": True}
     assert min(shares_of_truth(truth, source=stated(vectors), **study)) > 1.05
     assert 0 < max(shares_of_truth(truth, source=stated(IDEAL, epsilon=epsilon), **study)) <= 1

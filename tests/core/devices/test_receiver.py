@@ -9,6 +9,8 @@ import pytest
 
 import keybound as kb
 from keybound.core.balls import precise
+from keybound.core.finite.run import Run
+from keybound.core.problem import Multipliers
 from keybound.core.study.setup import parse
 from tests.core.devices import optics
 from tests.core.devices.eavesdropping import (
@@ -76,6 +78,26 @@ def test_a_receiver_at_the_edge_of_its_table_needs_every_term(key_basis, field, 
     assert min(min(slacks(receiver, bounds)) for receiver in receivers) > -1e-12
     changed = bounds._replace(**{field: getattr(bounds, field) * bolder})
     assert min(min(slacks(receiver, changed)) for receiver in receivers) < -1e-7
+
+
+@pytest.mark.parametrize(("z", "x"), [(0.9, 0.5), (0.5, 0.9)])
+def test_the_inequalities_hold_where_many_photons_saturate_the_better_basis(z, x):
+    efficiency = {"Z0": z, "Z1": z, "X0": x, "X1": x}
+    receiver = optics.slotted({name: (value, value) for name, value in efficiency.items()}, most=4)
+    assert min(slacks(receiver, comparison({"efficiency": efficiency}))) > -1e-12
+
+
+@pytest.mark.parametrize("x", [0.5, -0.5])
+@precise
+def test_a_finite_run_pays_for_dark_counts_when_it_leans_on_its_z_clicks(x):
+    """Z may have d fewer dark clicks than g X, or d' more than G X. Neither is a term of a click, so Λ cannot pay."""
+    darks = {"Z0": [1e-4, 5e-4], "Z1": 0, "X0": [2e-4, 3e-4], "X1": 0}
+    design = {"rounds": 1e6, "alice_key_basis": 0.8, "bob_key_basis": 0.7}
+    setup = parse(kb.Study(protocol="bb84", receiver={"dark_count_probability": darks}, finite=design))
+    model = Run(setup, setup.predict()).model
+    multipliers = Multipliers([x * event.is_key for event in model.events], [[[1], [0, 1]]], [], [])
+    constant = 0.8 * 0.7 * abs(x) * (3e-4 - 1e-4 if x > 0 else 5e-4 - 2e-4)
+    assert float(model.overhead({}, [0], multipliers) - 2) == pytest.approx(constant, rel=1e-6)
 
 
 @pytest.mark.parametrize("light", SOURCES)
