@@ -15,6 +15,7 @@ from keybound.core.study.defaults import with_defaults
 from keybound.core.study.model import Study
 from keybound.core.study.setup import parse
 from keybound.core.tables.source import SIGNAL
+from keybound.lab.loss_profile import with_profile
 
 _Yields = Mapping[tuple[str, ...], tuple[float, float]]  # by (states..., intensities..., basis)
 
@@ -67,7 +68,7 @@ def closed_form(study: Study) -> ClosedForm | None:
     """Return the bound at the study's own values, or None where the formula's conditions fail."""
     if not has_closed_form(study) or study.source.omega:
         return None
-    study = with_defaults(study)
+    study = with_defaults(with_profile(study))
     source = study.source
     assert not isinstance(source.epsilon, Mapping)
     epsilon = min(1.0, (math.sqrt(source.epsilon or 0) + math.sqrt(source.trojan_intensity or 0)) ** 2)

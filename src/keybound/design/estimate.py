@@ -1,6 +1,7 @@
 """A quick figure of merit for searches. It is never reported."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 from flint import arb
@@ -85,8 +86,23 @@ def merit(point: Resolved, *, checked: bool = False, public: bool = False) -> Me
 
     With `public`, it does not depend on the bit errors of a finite run that was measured.
     """
+    return _guarded(lambda: _finite(point, public) if point.setup.study.finite else _asymptotic(point, checked))
+
+
+@precise
+def asymptotic(point: Resolved) -> Merit:
+    """Return the merit of a finite run's asymptotic rate."""
+    return _guarded(lambda: _asymptotic(point, False))
+
+
+def fixed_cost(run: Run) -> float:
+    """Return the bits that any run pays: for hashing, and for the chain rules that join correlated rounds."""
+    return float(hashing(run)) + (run.groups - 1) * math.log2(2 / float(run.smoothing()) ** 2)
+
+
+def _guarded(compute: Callable[[], Merit]) -> Merit:
     try:
-        found = _finite(point, public) if point.setup.study.finite else _asymptotic(point, checked)
+        found = compute()
     except (CertificateError, NotCertifiedError):
         return FAILED
     return found if all(map(math.isfinite, found)) else FAILED
@@ -116,5 +132,5 @@ def _finite(point: Resolved, public: bool) -> Merit:
         return Merit(-1 / (1 + best.choice.exponent * float(run.tally.sifted)), 1.0, 0.0)
     secret = carrying * float(1 - entropy(errors / carrying))
     # A proof's choice may follow the announced counts, but not the bit errors, from which the leak is estimated.
-    spent = float(hashing(run)) + (0.0 if public and point.table.counted else leak(run))
+    spent = fixed_cost(run) + (0.0 if public and point.table.counted else leak(run))
     return Merit(carrying, errors / carrying, max(secret - best.score + spent, 1.0))

@@ -1,6 +1,8 @@
 """The best point within a study's [optimize] table. The search is not trusted: its point is certified afterwards."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
+from statistics import fmean
 
 from keybound.core.balls import precise
 from keybound.core.conclusion import key_setting_share
@@ -10,17 +12,22 @@ from keybound.core.study.model import Study
 from keybound.core.study.setup import Setup
 from keybound.core.tables.values import replaced
 from keybound.design.estimate import FAILED, Merit, merit, rehearsal
+from keybound.design.run_search import best_design
 from keybound.design.search import Point, Search, gained, lost, rank
 from keybound.design.space import Space
 from keybound.lab.keys import ANALYSIS_CHOICES, CLOCK, OMEGA_KEYS, get_value, require_numeric_key
 from keybound.rates.progress import Progress
 
+_NEAR = 2.5  # in every coordinate
 _OMEGA_ROUNDS = 3
+_OMEGA_DRIFT = 3e-3  # radians
 _SOLVER_NOISE = 1e-5  # in the margin
 
 
-def optimized(study: Study) -> Study:
+def optimized(study: Study, neighbours: Sequence[Mapping[str, float]] = ()) -> Study:
     """Return the study at its best point, without [optimize]. If no point gives key, that is the one nearest to it.
+
+    `neighbours` are the best values of like studies. If there are two that agree, the search only climbs from between.
 
     Raises InputError for a range that its key cannot take, and for a key that measured statistics have already fixed.
     """
@@ -34,7 +41,9 @@ def optimized(study: Study) -> Study:
     except InputError as error:
         raise InputError(f"optimize.{error}") from None
     trials = _Trials(replaced(fixed, sweep=None), space)
-    best = trials.search(space.start())
+    starts = [space.start(values) for values in neighbours] or [space.start()]
+    near = len(starts) == 2 and all(abs(a - b) < _NEAR for a, b in zip(*starts, strict=True))
+    best = trials.search(tuple(map(fmean, zip(*starts, strict=True))) if near else starts[0], near=near)
     if study.finite is None and trials.overrated(best):
         # A search is drawn to points where the solver errs toward more key, and the checker takes that away again.
         trials.checked = True
@@ -62,20 +71,31 @@ class _Trials:
         self._progress = Progress()
         self.checked = False
 
-    def search(self, start: Point) -> Point:
+    def search(self, start: Point, *, near: bool = False) -> Point:
         """Return the best point. An open ω costs a search of its own, so it is held while the rest moves."""
         self._hold_omegas(start)
+        if self._study.finite and not self._study.data and not all(self._space.whole):
+            return self._design_run(start, near)
+        near = near and self._merit(start).key > 0
         if (own := self._merit(start)).key <= 0:
             balanced = self._space.balanced(start)
             start = balanced if lost(own) or rank(self._merit(balanced)) > rank(own) else start
         for _ in range(_OMEGA_ROUNDS):
             search = Search(self._merit, self._space.widths, self._space.whole, start)
-            search.run()
+            search.run(near=near)
             start = search.best
             self._hold_omegas(start)
             if not gained(search.merit, self._merit(start)):
                 break
         return start
+
+    def _design_run(self, start: Point, near: bool) -> Point:
+        held = self._omegas
+        top = best_design(self._study, self._space, held, start, near=near)
+        self._hold_omegas(top)
+        if any(abs(omega - held.get(key, math.inf)) > _OMEGA_DRIFT for key, omega in self._omegas.items()):
+            top = best_design(self._study, self._space, self._omegas, top, near=True)
+        return top
 
     def overrated(self, point: Point) -> bool:
         """Return whether the checker finds clearly less key at a point than the solver promised."""

@@ -22,6 +22,7 @@ _MARGIN_NOISE = 1e-8
 _SPACING = math.log(10)  # of a scan
 _MOST_STEPS = 12  # in a scan
 _FEW_STEPS = 5  # in a scan that only checks for a higher hill
+_NEARBY = 0.25
 _FINEST = 1e-6
 _ROUNDS = 8
 _SCATTERED = 16  # points for each dimension
@@ -57,8 +58,10 @@ class Search:
         self._smooth = [axis for axis, steps in enumerate(whole) if not steps]
         self.best, self.merit = start, evaluate(start)
 
-    def run(self) -> None:
-        """Move `best` to the best point."""
+    def run(self, *, near: bool = False) -> None:
+        """Move `best` to the best point. From a start that has key and is `near` the top, no scans are needed."""
+        if near and not any(self._whole) and self._refine():
+            return
         if len(self._widths) == 1:
             self._line(0, climb=True)
             return
@@ -74,6 +77,26 @@ class Search:
                 self._scatter()
             self._ascend()
             self._at(first)
+
+    def _refine(self) -> bool:
+        """Climb the hill at hand, and return whether its top was near."""
+        origin = self.best
+        if len(origin) > 1:
+            self._climb(_NEARBY)
+            return math.dist(origin, self.best) < 4 * _NEARBY
+        seen = {origin[0]: self.merit}
+
+        def look(position: float) -> Merit:
+            if position not in seen:
+                seen[position] = self._at((position,))
+            return seen[position]
+
+        for step in (-_NEARBY, _NEARBY):
+            look(min(max(origin[0] + step, 0.0), self._widths[0]))
+        if self.best != origin and 0 < self.best[0] < self._widths[0]:
+            return False
+        self._climb_line(look, sorted(seen), self.best[0], TOLERANCE)
+        return True
 
     def _ascend(self) -> None:
         for _ in range(_ROUNDS):
@@ -153,7 +176,7 @@ class Search:
             tolerances={"xatol": _FINEST, "xrtol": 0, "fatol": _MARGIN_NOISE, "frtol": tolerance},
         )
 
-    def _climb(self) -> None:
+    def _climb(self, radius: float = 1.0) -> None:
         """Climb in all smooth coordinates at once."""
         from scipy.optimize import Bounds, minimize
 
@@ -172,7 +195,11 @@ class Search:
                 origin[self._smooth],
                 method="COBYQA",
                 bounds=Bounds(0, np.array(self._widths)[self._smooth]),
-                options={"initial_tr_radius": 2 * size, "final_tr_radius": size / 1000, "maxfev": 100 * len(origin)},
+                options={
+                    "initial_tr_radius": min(2 * size, radius),
+                    "final_tr_radius": size / 1000,
+                    "maxfev": 100 * len(origin),
+                },
             )
 
     def _scatter(self) -> None:

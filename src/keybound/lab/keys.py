@@ -66,6 +66,10 @@ def require_numeric_key(study: Study, key: str) -> None:
         raise InputError(f"{key}: the study has no [{path[0]}] table. Add one.")
     if is_overridden(study, key):
         raise InputError(f"{key}: both senders have their own, so it has no effect. Name theirs, or remove them.")
+    if key == "channel.dark_count_probability" and get_value(study, "receiver.dark_count_probability") is not None:
+        raise InputError(
+            f"{key}: [receiver] states its own, so it has no effect. Name receiver.dark_count_probability."
+        )
     if path[0] == "channel" and key != CLOCK and study.data is not None and not chosen_before_run(study):
         raise InputError(f"{key}: the statistics come from [data], so the channel model has no effect. Remove [data].")
 

@@ -50,9 +50,13 @@ class Ledger:
 
     def rows(self) -> Iterator[Row]:
         """Give the grid's rows, in its order."""
-        for offset in self._offsets:
-            if offset >= 0:
-                yield table.parse(self._columns, table.split(self._line(offset)))
+        return map(self.row, filter(self.has, range(len(self._offsets))))
+
+    def has(self, position: int) -> bool:
+        return self._offsets[position] >= 0
+
+    def row(self, position: int) -> Row:
+        return table.parse(self._columns, table.split(self._line(self._offsets[position])))
 
     def add(self, position: int, row: Row) -> None:
         self._offsets[position] = offset = self._store(row)

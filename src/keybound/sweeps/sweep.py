@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable
 from concurrent.futures import CancelledError, Executor, Future
 from contextlib import AbstractContextManager, nullcontext
-from itertools import islice
+from functools import partial
 from pathlib import Path
 from queue import Empty, SimpleQueue
 
@@ -16,6 +16,7 @@ from keybound.sweeps import table
 from keybound.sweeps.grid import Grid
 from keybound.sweeps.inputs import Inputs
 from keybound.sweeps.ledger import Ledger, open_ledger
+from keybound.sweeps.neighbours import Neighbours
 from keybound.sweeps.point import evaluate, failure, result_columns
 from keybound.sweeps.preflight import check_keys, sound_point
 from keybound.sweeps.processes import Processes, usable_cores
@@ -64,6 +65,7 @@ class Sweep:
         self.grid = Grid(study.sweep or {})
         self.inputs = Inputs(study)
         self.columns = [*self.grid.axes, *result_columns(sound_point(self.grid, self.inputs))]
+        self._optimized, self._neighbours = list(study.optimize or ()), Neighbours(self.grid)
         self._blank: Row = {column: "" if column in table.TEXTS else None for column in self.columns}
         self._blank["optimized"] = table.BETWEEN_NAMES.join(sorted(study.optimize or ()))
 
@@ -85,13 +87,17 @@ class Sweep:
             window = min(jobs or _SUBMITTED, max(2, _SUBMITTED_BYTES // (self.inputs.size + 1)))
         pending: dict[Future[Row], int] = {}
         ready: SimpleQueue[Future[Row]] = SimpleQueue()
-        missing = ledger.missing()
+        missing = self._neighbours.ordered(ledger.missing) if self._optimized else ledger.missing()
+        upcoming = next(missing, None)
         with Processes(jobs or 1) if executor is None else nullcontext(executor) as pool:
             try:
                 while True:
-                    for position in islice(missing, window - len(pending)):
-                        future = self._submit(pool, position)
-                        pending[future] = position
+                    while upcoming is not None and len(pending) < window:
+                        before = self._neighbours.of(upcoming) if self._optimized else []
+                        if not all(map(ledger.has, before)):
+                            break
+                        future = self._submit(pool, upcoming, [ledger.row(position) for position in before])
+                        pending[future], upcoming = upcoming, next(missing, None)
                         future.add_done_callback(ready.put)
                     if not pending:
                         return
@@ -105,15 +111,22 @@ class Sweep:
                 for future in pending:
                     future.cancel()
 
-    def _submit(self, executor: Executor, position: int) -> Future[Row]:
+    def _submit(self, executor: Executor, position: int, neighbours: list[Row]) -> Future[Row]:
+        starts = [{key: row[key] for key in self._optimized} for row in neighbours if _has_key(row)]
         try:
-            return executor.submit(evaluate, self.inputs, self.grid.point(position))
+            return executor.submit(
+                partial(evaluate, starts=starts) if starts else evaluate, self.inputs, self.grid.point(position)
+            )
         except KeyboundError:  # a lost scheduler ends the command
             raise
         except Exception as error:  # the user's broken pool must not cost the finished rows
             refused: Future[Row] = Future()
             refused.set_exception(error)
             return refused
+
+
+def _has_key(row: Row) -> bool:
+    return bool(row.get("finite.key_bits", row["key_rate"]))
 
 
 def _next(ready: SimpleQueue[Future[Row]]) -> Future[Row]:

@@ -1,0 +1,136 @@
+"""What a search needs of a run that has not taken place: its key or, if it has none, how much longer it would have to be.
+
+Both are unchecked, and smooth enough to climb. Use them under `balls.precise`.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from keybound.core.finite.key import leak
+from keybound.core.finite.run import Run
+from keybound.core.protocols.assembly import VACUUM
+from keybound.design.envelope import Envelope
+from keybound.design.estimate import fixed_cost
+from keybound.rates.finite_design import Choice, Designer
+from keybound.rates.resolution import Resolved
+from keybound.solver.attack import AttackProgram
+from keybound.solver.conic import Tuning
+from keybound.solver.cuts import LARGEST_EXPONENT, Advice, Cut, advice
+
+_LN2 = math.log(2)
+_TUNING = Tuning(tolerance=1e-8)
+_SOLVES = 12
+_LONGEST = 1e9  # a run that has no key at this many times its length is taken to have none at any
+
+
+class Hint(NamedTuple):
+    """Where to begin for a run nearby: s in its usual unit, the guesses e, and the multiple of the rounds that has key."""
+
+    exponent: float = 1.0
+    guesses: tuple[float, ...] = ()
+    size: float = 1.0
+
+
+class Forecast(Designer):
+    """One point of a search. `code_cost` is what a proof chosen after the run adds to the budget, in nats."""
+
+    def __init__(self, point: Resolved, code_cost: float) -> None:
+        self.cutoff, self._code_cost = point.setup.cutoff, code_cost
+        super().__init__(Run(point.setup, point.table), point.prediction)
+        self._fixed += code_cost
+        self._leak, self._hashing, self._size = leak(self._run), fixed_cost(self._run), 1.0
+        self._envelope: Envelope | None = None
+
+    def _program_for(self, counts: Sequence[float] | np.ndarray, rounds: float) -> AttackProgram:
+        self._attacks = AttackProgram(self._run.model, self.omegas, np.array(counts), rounds, self._typical)
+        return self._attacks
+
+    @property
+    def cost(self) -> float:
+        """The bits that error correction and hashing take."""
+        return self._leak * self._size + self._hashing
+
+    def key(self, hint: Hint, tolerance: float) -> float:
+        """Return the key length, unclipped, and short by no more than about `tolerance` of it."""
+
+        def negligible(key: float) -> float:
+            return max(tolerance * max(key, 0.01 * self.cost), -key / 3)
+
+        self._resize(1.0)
+        self._tune(hint, negligible, _SOLVES)
+        return self._trial.score - self.cost
+
+    def reach(self, hint: Hint) -> float:
+        """Return ln(N/N*), where N* is the fewest rounds that give key, or −∞ if none do.
+
+        With z² times the rounds, the key is about K z² − P z − hashing, for the asymptotic key K and a penalty P.
+        """
+        self.hint = hint
+        for _ in range(_SOLVES):
+            self._resize(self.hint.size)
+            gain = self._tune(self.hint, lambda key: max(0.003 * self._unit_of_reach(), abs(key) / 3), _SOLVES // 2)
+            trial = self._trial
+            if trial.score == -math.inf:
+                break
+            penalty = 2 * math.sqrt(max(trial.design.divergence, 0.0) * trial.budget) / (trial.choice.exponent * _LN2)
+            asymptotic = trial.score + gain + penalty - self._leak * self._size
+            root = math.sqrt(penalty**2 + 4 * max(asymptotic, 0) * self._hashing)
+            z = min(max((penalty + root) / (2 * asymptotic), 0.3), 10.0) if asymptotic > 0 else 32.0
+            self.hint = self.hint._replace(size=self._size * z * z)
+            if abs(math.log(z)) < 0.04:
+                return -math.log(self.hint.size)
+            if self.hint.size > _LONGEST:
+                break
+        return -math.inf
+
+    def change(self, nearby: Resolved, *, of_reach: bool) -> float:
+        """Return how much the key, or the reach, is higher at a point nearby."""
+        trial, run = self._trial, Run(nearby.setup, nearby.table)
+        unit = trial.choice.exponent * _LN2
+        if self._envelope is None:
+            self._envelope = Envelope(self._run, trial.choice.logarithms, trial.design.x.tolist(), self._attack)
+        evidence = self._envelope.change(run)
+        if evidence is None:
+            other = Forecast(nearby, self._code_cost)
+            other._resize(self._size)
+            gain = other._try(trial.choice._replace(partition=other._each), _TUNING).score - trial.score
+        else:
+            gain = (evidence * self._size - float(run.budget() - self._run.budget())) / unit
+        gain -= (leak(run) - self._leak) * self._size + fixed_cost(run) - self._hashing
+        return gain / self._unit_of_reach() if of_reach else gain
+
+    def _unit_of_reach(self) -> float:
+        """Return N ∂key/∂N where the key is zero."""
+        return self._trial.budget / (self._trial.choice.exponent * _LN2) + self._hashing
+
+    def _usual_exponent(self) -> float:
+        """The few test rounds speak for the many key rounds, so s goes as √tests/sifted."""
+        tally = self._run.tally
+        tests = sum(float(event.count) for event in tally.events if event.basis != "Z" and not event.is_key)
+        sifted, tests = float(tally.sifted) * self._size + 1, tests * self._size + 1
+        return math.sqrt(self._typical * min(tests, sifted)) / sifted / 3
+
+    def _tune(self, hint: Hint, negligible: Callable[[float], float], solves: int) -> float:
+        """Follow the advice until its gain is negligible for the key, and return that. Keep the best trial's attack."""
+        vacuum = any(piece.carrier_class == VACUUM for piece in self._run.model.pieces(self.omegas))
+        guesses = (*hint.guesses, *(0.03, 0.1 if self._has_epsilon else 2.0**-20)[len(hint.guesses) :])[: 1 + vacuum]
+        unit, cuts = self._usual_exponent(), list[Cut]()
+        advised, self._envelope = Advice(min(hint.exponent * unit, LARGEST_EXPONENT), guesses, 0.0), None
+        for _ in range(solves):
+            trial = self._try(Choice(advised.exponent, advised.guesses, self._each), _TUNING)
+            if not cuts or trial.score > self._trial.score:
+                self._trial, self._attack = trial, self._attacks.last_attack()
+            if trial.score == -math.inf:
+                break
+            cuts.append(Cut(advised.exponent, advised.guesses, trial.score, trial.design))
+            if (advised := advice(cuts, trial.budget)).gain < negligible(self._trial.score - self.cost):
+                break
+        self.hint = Hint(advised.exponent / unit, advised.guesses, self._size)
+        return advised.gain
+
+    def _resize(self, size: float) -> None:
+        if size != self._size:
+            self._size, self._program = size, self._program_for(self._counts * size, self._run.finite.rounds * size)

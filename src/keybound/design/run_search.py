@@ -1,0 +1,161 @@
+"""The best design of a run that has not taken place, by climbing along the envelope theorem's gradient.
+
+Where there is no key the search climbs the reach, ln(N/N*) for the fewest rounds N* that give key. Unlike the key
+itself, that does not rise as the light is turned off. Where no length gives key, the asymptotic search leads.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
+
+from keybound.core.balls import precise
+from keybound.core.errors import InputError
+from keybound.core.study.model import Study
+from keybound.design.ascent import ascend
+from keybound.design.estimate import FAILED, Merit, asymptotic, merit
+from keybound.design.landscape import CUTOFF, Landscape
+from keybound.design.search import TOLERANCE, Point, Search, rank
+from keybound.design.space import Space
+from keybound.rates.progress import Progress
+from keybound.rates.resolution import Resolved
+
+_FINE, _ROUGH = 2e-5, 3e-3  # the gain in ln(key) of a climb's last step
+_PROBES = (1.1, 2.3, 4.6)  # distances from the top, at which to look for another hill
+_GLANCE = 0.1  # the accuracy there
+_LOST_POINTS = 20  # for each axis, where no length of run gives key
+_LOW_CUTOFF = 4
+_DISCARD, _TAG = "finite.discard", "finite.key_round"
+
+
+class _StopError(Exception):
+    """Ends the asymptotic search."""
+
+
+@precise
+def best_design(study: Study, space: Space, held: Mapping[str, float], start: Point, *, near: bool) -> Point:
+    """Return the best point or, if none has key, the nearest. A start that is `near` the top needs no guard.
+
+    An automatic photon cutoff is held two lower at first, which is much quicker and seldom moves the top.
+    """
+    if _DISCARD in space.keys:  # discarding only shortens the run
+        start = _moved(start, space.keys.index(_DISCARD), 0.0)
+    full = Landscape(study, space, held, progress := Progress())
+    cutoff = 0
+    if not study.source.photon_cutoff and CUTOFF not in space.keys:
+        with suppress(InputError):
+            cutoff = full.resolved(start).setup.cutoff
+    if cutoff <= _LOW_CUTOFF:
+        return _RunSearch(full, space).best(start, near=near)
+    quick = Landscape(study, space, {**held, CUTOFF: max(_LOW_CUTOFF, cutoff - 2)}, progress)
+    top = _RunSearch(quick, space).best(start, near=near)
+    full.hint = quick.hint
+    full.price_code(top)
+    if 0 < full.key(top, TOLERANCE) < quick.key(top) * (1 + 20 * TOLERANCE):
+        return top  # what moving on could gain is of second order in that difference
+    if full.key(top) <= 0 and full.reach(top).value == -math.inf:
+        return top
+    return _RunSearch(full, space).best(top, near=True)
+
+
+class _RunSearch:
+    def __init__(self, landscape: Landscape, space: Space) -> None:
+        self._land, self._key, self._space = landscape, landscape.key, space
+        self._fixed = {_DISCARD}
+
+    def best(self, start: Point, *, near: bool) -> Point:
+        self._land.price_code(start)
+        has_key = self._key(start, 5 * _FINE if near else 1e-3) > 0
+        top = self._top(start if has_key else self._foothold(start, near=near))
+        if self._key(top) <= 0:
+            return top
+        whole = [axis for axis, steps in enumerate(self._space.whole) if steps]
+        for _ in range(3 if whole else 0):
+            top, before = self._top(self._searched(top, whole, merit)), top
+            if self._key(top) < self._key(before) * (1 + TOLERANCE):
+                break
+        if not (near and has_key):
+            for other in list(self._other_hills(top)):
+                if self._key(found := self._top(other, _ROUGH)) > self._key(top) * (1 - 5 * _ROUGH):
+                    top = max(top, self._top(found), key=self._key)
+            if self._land.price_code(top):
+                top = self._top(top)
+        return self._without_tags(top)
+
+    def _top(self, start: Point, tolerance: float = _FINE) -> Point:
+        """Climb from a point with key. The height is ln(key + offset), which is not steep where the key begins."""
+        for _ in range(3):
+            if (first := self._key(start)) <= 0:
+                break
+            offset = max(0.0, 0.2 * self._land.cost(start) - first)
+            start = ascend(partial(self._land.height, offset), self._space, start, tolerance, self._fixed)
+            if self._key(start) + offset < 4 * (first + offset) or tolerance == _ROUGH:
+                break  # after a longer way than that, the climb's scales no longer fit
+        return start
+
+    def _foothold(self, start: Point, *, near: bool = False) -> Point:
+        """Return a point with key, or else the one that needs the fewest rounds."""
+        if "finite.rounds" in self._space.keys:
+            axis = self._space.keys.index("finite.rounds")
+            start = _moved(start, axis, self._space.widths[axis])
+        if not near or self._land.reach(start).value == -math.inf:
+            start = self._space.balanced(start)
+            if self._land.reach(start).value == -math.inf:
+                axes = [axis for axis, key in enumerate(self._space.keys) if not key.startswith("finite.")]
+                start = self._searched(start, axes, asymptotic, lost=True) if axes else start
+        return ascend(self._land.reach, self._space, start, _ROUGH / 3, self._fixed, enough=0.3)
+
+    def _other_hills(self, top: Point) -> Iterator[Point]:
+        """Give starts for more climbs: where the key rises again along a line from the top, or if a setting is idle."""
+        space, hint = self._space, self._land.hint
+        for axis, width in enumerate(space.widths):
+            for sign in (-1, 1) if space.scale(axis).kind != "logit" and not space.whole[axis] else ():
+                valley, self._land.hint = top, hint
+                for at in dict.fromkeys(min(max(top[axis] + sign * step, 0.0), width) for step in _PROBES):
+                    key = self._key(point := _moved(top, axis, at), _GLANCE)
+                    if all(key > 1.02 * max(self._key(valley, accuracy), 0) for accuracy in (_GLANCE, 1e-3)):
+                        yield point
+                        break
+                    valley = point
+        self._land.hint = hint
+        values = space.values(top)
+        if any(space.scale(axis).kind == "logit" and 0 < values[key] < 1e-4 for axis, key in enumerate(space.keys)):
+            yield self._foothold(top)
+
+    def _without_tags(self, top: Point) -> Point:
+        """Try key_round = 1, where a relay tags nothing. That is another protocol, to which no slope leads."""
+        if _TAG not in self._space.keys:
+            return top
+        axis = self._space.keys.index(_TAG)
+        self._fixed.add(_TAG)
+        other = self._top(_moved(top, axis, self._space.widths[axis]))
+        return other if self._key(other) > self._key(top) * (1 - TOLERANCE) else top
+
+    def _searched(
+        self, start: Point, axes: Sequence[int], rate: Callable[[Resolved], Merit], *, lost: bool = False
+    ) -> Point:
+        """Return the best point along some axes, by the search that needs no slopes. If `lost`, any key will do."""
+        seen: dict[Point, Merit] = {}
+
+        def evaluate(part: Point) -> Merit:
+            moved = dict(zip(axes, part, strict=True))
+            if (point := tuple(moved.get(axis, at) for axis, at in enumerate(start))) not in seen:
+                seen[point] = FAILED
+                with suppress(InputError):
+                    seen[point] = rate(self._land.resolved(point))
+                if lost and seen[point].key > 0:
+                    if self._land.reach(point).value > -math.inf:
+                        raise _StopError
+                    seen[point] = FAILED
+                if lost and len(seen) > _LOST_POINTS * len(axes):
+                    raise _StopError
+            return seen[point]
+
+        widths, whole = [self._space.widths[axis] for axis in axes], [self._space.whole[axis] for axis in axes]
+        with suppress(_StopError):
+            Search(evaluate, widths, whole, tuple(start[axis] for axis in axes)).run()
+        return max(seen, key=lambda point: rank(seen[point]))
+
+
+def _moved(point: Point, axis: int, at: float) -> Point:
+    return (*point[:axis], at, *point[axis + 1 :])
