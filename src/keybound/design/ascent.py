@@ -73,7 +73,7 @@ def ascend(
 
     with suppress(_ArrivedError):
         if chart.bounds:
-            minimize(
+            minimize(  # type: ignore[call-overload]
                 lambda position: -max(at(position).value, top - 3),
                 origin,
                 jac=gradient,

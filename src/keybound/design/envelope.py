@@ -24,19 +24,24 @@ class Envelope:
         self._run, self._logarithms, self._attack = run, logarithms, attack
         self._x = [min(value, 1 - 1e-6) for value in x]
         self._omegas = [omega or 0.0 for omega in run.setup.omegas]
-        self._own = self._evidence(run)
+        self._own, self._own_shape = self._evidence(run), self._shape(run)
 
     def change(self, other: Run) -> float | None:
         """Return how much more evidence a run nearby has, to first order; or None if the attack does not fit it."""
-        same = other.setup.omegas == self._run.setup.omegas and self._shape(other) == self._shape(self._run)
-        if same and other.setup.study.source != self._run.setup.study.source:
-            same = _states(other) == _states(self._run)
-        return self._evidence(other) - self._own if same else None
+        return self._evidence(other) - self._own if self._shape(other) == self._own_shape else None
 
     def _shape(self, run: Run) -> object:
-        model = run.model
-        cells = [(event.basis, event.cells) for event in model.events]
-        return cells, model.problem.outcomes, len(model.problem.components), len(model.pieces(self._omegas))
+        """Return all that the attack's feasibility and meaning depend on."""
+        model, problem = run.model, run.model.problem
+        kets = {id(component.state): component.state for component in problem.components}
+        identities = [problem.rows[index] for index in model.identities]
+        return (
+            (run.setup.omegas, problem.outcomes, len(model.pieces(self._omegas))),
+            [(event.basis, event.cells) for event in model.events],
+            [float(component.epsilon) for component in problem.components],
+            [list(map(complex, ket)) for ket in kets.values()],
+            [(row.high, [float(term.weight) for term in row.terms]) for row in identities],
+        )
 
     def _evidence(self, run: Run) -> float:
         model, counted, per_round = run.model, 0.0, 0.0
@@ -65,9 +70,3 @@ class Envelope:
 def _ratio(objective: Objective, before: Objective) -> float:
     """The weights of a piece all move together."""
     return float(objective[0].weight) / weight if objective and before and (weight := float(before[0].weight)) else 0.0
-
-
-def _states(run: Run) -> object:
-    components = run.model.problem.components
-    kets = {id(component.state): component.state for component in components}
-    return [float(component.epsilon) for component in components], [list(map(complex, ket)) for ket in kets.values()]

@@ -1,4 +1,4 @@
-"""What a search needs of a run that has not taken place: its key or, if it has none, how much longer it would have to be.
+"""What a search needs of a planned run: its key or, if it has none, how much longer it would have to be.
 
 Both are unchecked, and smooth enough to climb. Use them under `balls.precise`.
 """
@@ -14,7 +14,7 @@ from keybound.core.finite.run import Run
 from keybound.core.protocols.assembly import VACUUM
 from keybound.design.envelope import Envelope
 from keybound.design.estimate import fixed_cost
-from keybound.rates.finite_design import Choice, Designer
+from keybound.rates.finite_design import Choice, Designer, Trial
 from keybound.rates.resolution import Resolved
 from keybound.solver.attack import AttackProgram
 from keybound.solver.conic import Tuning
@@ -27,7 +27,7 @@ _LONGEST = 1e9  # a run that has no key at this many times its length is taken t
 
 
 class Hint(NamedTuple):
-    """Where to begin for a run nearby: s in its usual unit, the guesses e, and the multiple of the rounds that has key."""
+    """Where to begin for a run nearby: s in its usual unit, the guesses e, and the multiple of the rounds."""
 
     exponent: float = 1.0
     guesses: tuple[float, ...] = ()
@@ -43,6 +43,7 @@ class Forecast(Designer):
         self._fixed += code_cost
         self._leak, self._hashing, self._size = leak(self._run), fixed_cost(self._run), 1.0
         self._envelope: Envelope | None = None
+        self._trial: Trial
 
     def _program_for(self, counts: Sequence[float] | np.ndarray, rounds: float) -> AttackProgram:
         self._attacks = AttackProgram(self._run.model, self.omegas, np.array(counts), rounds, self._typical)
@@ -68,21 +69,23 @@ class Forecast(Designer):
 
         With z² times the rounds, the key is about K z² − P z − hashing, for the asymptotic key K and a penalty P.
         """
-        self.hint = hint
+        self.hint, short, long = hint, 0.0, math.inf
         for _ in range(_SOLVES):
             self._resize(self.hint.size)
             gain = self._tune(self.hint, lambda key: max(0.003 * self._unit_of_reach(), abs(key) / 3), _SOLVES // 2)
             trial = self._trial
             if trial.score == -math.inf:
                 break
-            penalty = 2 * math.sqrt(max(trial.design.divergence, 0.0) * trial.budget) / (trial.choice.exponent * _LN2)
+            penalty = 2 * trial.budget / (self.hint.exponent * self._usual_exponent() * _LN2)
             asymptotic = trial.score + gain + penalty - self._leak * self._size
             root = math.sqrt(penalty**2 + 4 * max(asymptotic, 0) * self._hashing)
             z = min(max((penalty + root) / (2 * asymptotic), 0.3), 10.0) if asymptotic > 0 else 32.0
-            self.hint = self.hint._replace(size=self._size * z * z)
-            if abs(math.log(z)) < 0.04:
+            short, long = (self._size, long) if z > 1 else (short, self._size)
+            size = self._size * z * z
+            self.hint = self.hint._replace(size=size if short <= size <= long else math.sqrt(short * long))
+            if abs(math.log(self.hint.size / self._size)) < 0.1:
                 return -math.log(self.hint.size)
-            if self.hint.size > _LONGEST:
+            if size > _LONGEST:
                 break
         return -math.inf
 

@@ -1,6 +1,5 @@
 """Dotted keys as users type them: which name numbers, and what stands under them."""
 
-import tomllib
 from collections.abc import Mapping
 from types import UnionType
 from typing import Annotated, Any, Union, get_args, get_origin
@@ -12,6 +11,7 @@ from keybound.core.study.model import Study
 from keybound.core.tables.messages import subtable, unknown_key
 from keybound.core.tables.schedule import SHARE_TABLES
 from keybound.core.tables.source import RIVAL_LEAKS
+from keybound.lab.toml_text import parse_toml
 
 OMEGA_KEYS = ("source.omega", "source.alice.omega", "source.bob.omega")
 ANALYSIS_CHOICES = ("source.photon_cutoff", *OMEGA_KEYS)
@@ -97,8 +97,8 @@ def parse_assignment(text: str) -> tuple[str, Any]:
     if not (key and equals and value):
         raise InputError(f"--set {quoted(text)}: expected KEY=VALUE, like channel.distance_km=50.")
     try:
-        return key, tomllib.loads(f"value = {value}")["value"]
-    except (ValueError, RecursionError):
+        return key, parse_toml(f"value = {value}")["value"]
+    except ValueError:
         try:
             return key, float(value)  # TOML has no .5 and no 5.
         except ValueError:

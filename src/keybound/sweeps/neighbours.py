@@ -1,7 +1,7 @@
 """The order of a sweep's points, so that an optimisation can start between two optima that are known.
 
-Along the longest axis every eighth value and the last are searched afresh. Then each gap is halved. A point's neighbours
-depend on the grid alone, so neither the number of workers nor resuming changes its row.
+Along the longest axis every eighth value and the last are searched afresh. Then each gap is halved. A point's
+neighbours depend on the grid alone, so neither the number of workers nor resuming changes its row.
 """
 
 import math
