@@ -36,6 +36,7 @@ _GUESSES = 2.0**-30, 0.45  # past that there is no key
 _NEGLIGIBLE = 2e-5  # of the score
 _TIGHT = 1e-4  # between the checked score and the solver's, relative, beside what its approximations explain
 _PRUNING_WORK = 1200  # components times solves, spent on dropping events that do not pay for themselves
+_PRUNING_OF_PAIRS = 20  # solves: their components are scalars, and most of their events do not pay
 
 
 class Choice(NamedTuple):
@@ -206,7 +207,8 @@ class Designer:
             best = max(best, self._try(best.choice._replace(guesses=best.choice.guesses[:1])), key=_score)
         kept: list[Sequence[int]] = []
         batch = len(best.choice.partition)
-        for _ in range(max(3, min(12, _PRUNING_WORK // len(self._run.model.problem.components)))):
+        tries = max(3, min(12, _PRUNING_WORK // len(self._run.model.problem.components)))
+        for _ in range(_PRUNING_OF_PAIRS if self._run.setup.protocol.pairing else tries):
             partition, x = best.choice.partition, best.design.x
             values = [(self._counts[list(group)].sum() * x[group[0]] ** 2 / 2, group) for group in partition]
             weak = sorted((value, group) for value, group in values if value < worth and group not in kept)

@@ -88,7 +88,7 @@ def check_table(table: CountTable, names: Vocabulary) -> None:
     """Raise InputError unless the table is of one form, has each setting once, and every row is possible."""
     seen = set()
     for row in table.rows:
-        check_row(row, names, table.place(row))
+        check_row(row, names if table.counted else replace(names, designed=False), table.place(row))
         first = table.rows[0]
         if (not row.states, row.sent is None, row.basis is None) != (
             not first.states,
@@ -133,7 +133,11 @@ def check_row(row: CountRow, names: Vocabulary, place: str) -> None:
             "Are the two columns swapped?"
         )
     detections = first + second if row.states else first
-    if row.sent is None and detections > 1 + 1e-15 and not (names.designed and max(first, second) > 1 + 1e-15):
+    if (
+        row.sent is None
+        and detections > 1 + 1e-15
+        and not (names.designed and (max(first, second) > 1 + 1e-15 or first == second == 1))
+    ):
         raise InputError(
             f'{place}, column "{columns[0]}": a probability of {detections:,.15g} exceeds 1. '
             'If these are counts, add the column "sent", or give the rounds and probabilities '

@@ -61,8 +61,9 @@ def check_coverage(readout: Readout, table: CountTable, rows: Sequence[RowEvents
                 )
     if not tested:
         raise InputError(f"{table.origin}: rows with basis X are missing. They bound the phase errors: add them.")
+    blank = _blank_cross_clicks(readout, table, rows)
     if not table.rows[0].states:
-        return _blank_errors(readout, table, rows)
+        return blank + _blank_errors(readout, table, rows)
     if readout.relay:
         return []
     alice = readout.senders[0]
@@ -72,10 +73,23 @@ def check_coverage(readout: Readout, table: CountTable, rows: Sequence[RowEvents
         if ((name, intensity),) not in tested and (not readout.schedule or readout.schedule.sends(((name, intensity),)))
     ]
     if not gaps:
-        return []
+        return blank
     listed = "; ".join(gaps[:4]) + f" and {len(gaps) - 4} more" * (len(gaps) > 4)
     message = f"{table.origin} has no row for: {listed}. The bound holds without them, but they may give more key."
-    return [ResultWarning("unmeasured-settings", message)]
+    return [*blank, ResultWarning("unmeasured-settings", message)]
+
+
+def _blank_cross_clicks(readout: Readout, table: CountTable, rows: Sequence[RowEvents]) -> list[ResultWarning]:
+    """Warn of settings without cross clicks, where the receiver's description needs them."""
+    given = {setting for event in readout.cross_events(table, rows) for setting in event.settings}
+    blank = [events.total.row for events in rows if given and not given >= set(events.total.settings)]
+    if not blank:
+        return []
+    message = (
+        f'{table.place(blank[0])}: "cross_clicks" is blank for this setting, so any number of its pulses may have '
+        "clicked in both bases. The bound holds, but giving it may add key."
+    )
+    return [ResultWarning("blank-cross-clicks", message)]
 
 
 def _blank_errors(readout: Readout, table: CountTable, rows: Sequence[RowEvents]) -> list[ResultWarning]:

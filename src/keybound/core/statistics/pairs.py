@@ -19,7 +19,7 @@ from keybound.core.tables.schedule import own_probabilities
 from keybound.core.tables.source import SIGNAL
 from keybound.core.tables.whole import Tables
 
-_STAND_IN = 0.2, 0.25, 0.55  # for the signal, the empty pulse, and all decoys: the rarest rows are the decoys'
+_STAND_IN = 0.125, 0.25, 0.625  # for the signal, the empty pulse, and all decoys: the rarest rows are the decoys'
 
 
 def empty_of(sender: Emitter) -> str:

@@ -66,9 +66,9 @@ def _rebalance(shares: dict[str, Any], fixed: list[str]) -> None:
             places |= {f"{label}.{name}": (inner, name) for name in inner}
     if not all(isinstance(table[name], int | float) for table, name in places.values()):
         return  # validation names the entry
-    free = [place for label, place in places.items() if label not in fixed and label.partition(".")[0] not in fixed]
-    before = sum(table[name] for table, name in free)
-    left = 1 - sum(table[name] for table, name in places.values() if (table, name) not in free)
+    free = {label: at for label, at in places.items() if label not in fixed and label.partition(".")[0] not in fixed}
+    before = sum(table[name] for table, name in free.values())
+    left = 1 - sum(table[name] for label, (table, name) in places.items() if label not in free)
     if left > 0 and before > 0:
-        for table, name in free:
+        for table, name in free.values():
             table[name] = table[name] * left / before
