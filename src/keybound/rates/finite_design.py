@@ -225,7 +225,7 @@ class Designer:
                 kept += dropped
         return best
 
-    def _checked(self, trial: Trial) -> tuple[float, Multipliers]:
+    def _checked(self, trial: Trial, retreats: int = 3) -> tuple[float, Multipliers]:
         """Return the exponent and the repaired multipliers that give the best checked bound."""
         found = []
         for tuning in TUNINGS:
@@ -234,6 +234,8 @@ class Designer:
                 found.append(entry)
                 if trial.design.evidence - entry[0] < _TIGHT * abs(trial.design.evidence) + trial.budget / 2:
                     break
+        if not found and retreats:  # a run with no key drives the exponent up, past what doubles resolve
+            return self._checked(self._try(trial.choice._replace(exponent=trial.choice.exponent / 64)), retreats - 1)
         if not found:
             raise NotCertifiedError(
                 "no finite-size bound could be certified: the checker accepted none of the proposals."

@@ -124,8 +124,12 @@ class RunProgram:
                 cone(picked.shape, *parts, constant=constant),
                 -sign / high[picked],
             )
-        identities = self._add_identities(conic)
-        self._add_rows(conic, targets[:, group], factors[:, group], identities)
+        repair = self._rows.repair(self._rows.high)
+        repair[: len(group)] = abs(factors[0, group])
+        repair = self._rows.passed_on(repair)
+        held = self._identities[~self._rows.idle(repair)[self._identities]]
+        identities = self._add_identities(conic, held)
+        self._add_rows(conic, targets[:, group], factors[:, group], held, identities)
 
         coefficients = np.zeros(conic.variable_count)
         for piece, weights in pieces:
@@ -138,10 +142,8 @@ class RunProgram:
         solution = conic.maximize(coefficients / scale, tuning)
         dual = solution.dual * scale
         shared = -(dual[targets] * factors).sum(axis=0)
-        x, known = shared[group], len(group) + len(identities)
-        rows, repair = np.zeros(self._rows.count), self._rows.repair(self._rows.high)
-        rows[:known] = np.concatenate([x, dual[identities] / self._norms[self._identities]])
-        repair[: len(group)] = abs(factors[0, group])
+        x, rows = shared[group], np.zeros(len(group) + len(self._identities))
+        rows[: len(group)], rows[held] = x, dual[identities] / self._norms[held]
         divergence, carriers = self._attack(logarithms, solution.primal, x)
         bounded = shared[:size, None].clip(max=1 - 1e-6)
         return Design(
@@ -151,29 +153,27 @@ class RunProgram:
             carriers=carriers,
             infeasibility=solution.primal_residual,
             least_margin=solution.least_margin * scale,
-            multipliers=lambda margin: self._measurement.multipliers(
-                dual, self._rows.repaired(rows, repair, margin)[:known], margin
-            ),
-            witness=lambda: self._measurement.witness(solution.primal),
+            multipliers=lambda margin: self._measurement.multipliers(dual, rows + margin * repair[: len(rows)], margin),
+            witness=lambda: self._rows.witness(self._measurement, solution.primal),
         )
 
-    def _add_identities(self, conic: Conic) -> Array:
+    def _add_identities(self, conic: Conic, held: Array) -> Array:
         """Return each identity's target: an equality, or else an upper bound."""
-        bounded = self._rows.positive[self._identities]
-        ends = (self._rows.high / self._norms)[self._identities[bounded]]
+        bounded = self._rows.positive[held]
+        ends = (self._rows.high / self._norms)[held[bounded]]
         targets = np.zeros(len(bounded), int)
         targets[~bounded] = conic.zero((len(bounded) - len(ends),))
         targets[bounded] = conic.nonnegative(ends.shape, constant=ends)
         return targets
 
-    def _add_rows(self, conic: Conic, targets: Array, factors: Array, identities: Array) -> None:
+    def _add_rows(self, conic: Conic, targets: Array, factors: Array, held: Array, identities: Array) -> None:
         """Add each event's least and greatest probability to its targets, and each identity to its own."""
         for side, rows in enumerate((np.arange(len(self.counts)), self._most)):
             used = factors[side] != 0
             to_row, by_row = np.zeros(self._rows.count, int), np.zeros(self._rows.count)
             to_row[rows[used]], by_row[rows[used]] = targets[side, used], factors[side, used]
             if not side:
-                to_row[self._identities], by_row[self._identities] = identities, -1 / self._norms[self._identities]
+                to_row[held], by_row[held] = identities, -1 / self._norms[held]
             self._rows.add_to(conic, self._measurement, to_row, by_row)
 
     def _attack(self, logarithms: Logarithms, primal: Array, x: Array) -> tuple[float, dict[int, tuple[float, float]]]:

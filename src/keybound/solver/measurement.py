@@ -129,6 +129,11 @@ class Measurement:
                 total[group.variables[outcome]] += float(weight) * group.space.functional(vector, vector)
         return total
 
+    def reference_yields(self, primal: Array) -> Array:
+        """Return the witness's ⟨φ|E|φ⟩ for each component and outcome."""
+        found: Array = self._spans.factors(primal)[1][self._spans.ket_number]
+        return found
+
     def witness(self, primal: Array) -> Witness:
         """Return a solution as a measurement, pulled just inside whatever limit the solver's rounding broke."""
         factors, on_kets = self._spans.factors(primal)

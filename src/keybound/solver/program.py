@@ -81,14 +81,12 @@ class Program:
         scale = float(abs(coefficients).max()) / _OBJECTIVE_SIZE or 1.0
         solution = self._conic.maximize(coefficients / scale, tuning)
         dual = solution.dual * scale
-        rows, repair = dual[self._targets] * self._factors, self.rows.repair(self._high)
+        rows, repair = dual[self._targets] * self._factors, self.rows.passed_on(self.rows.repair(self._high))
         proposal = Proposal(
             value=solution.value * scale,
             infeasibility=solution.primal_residual,
             least_margin=solution.least_margin * scale,
-            multipliers=lambda margin: self._measurement.multipliers(
-                dual, self.rows.repaired(rows, repair, margin), margin
-            ),
-            witness=lambda: self._measurement.witness(solution.primal),
+            multipliers=lambda margin: self._measurement.multipliers(dual, rows + margin * repair, margin),
+            witness=lambda: self.rows.witness(self._measurement, solution.primal),
         )
         return proposal, solution

@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from keybound.core.problem import Problem, layout_of
+from keybound.core.problem import Problem
+from keybound.core.proof.witness import Witness
 from keybound.solver.conic import Conic
 from keybound.solver.hermitian import Array
 from keybound.solver.measurement import Measurement
+from keybound.solver.ties import ties_of
 
 ZERO_YIELD = 1e-22  # relative to the largest observation: an exact zero would leave the program no interior
 
@@ -27,15 +29,16 @@ class Rows:
         floor = max(ZERO_YIELD * self.largest, 1e-200)
         self.low[self.positive & (self.low < floor)] = -np.inf
         self.high[self.positive & (self.high >= 0) & (self.high < floor)] = floor
-        self._ties, self._tied_outcome, self._tied_to = _ties(problem)
+        self._ties = ties_of(problem)
 
     def upper_bounds(self, high: Array) -> Array:
         """Return the tightest `high / weight` for each component and outcome."""
         upper = self._bounds(high, self.positive)
-        if not len(self._ties):
+        ties = self._ties
+        if not len(ties.rows):
             return upper
         high, usable = high.copy(), self.positive.copy()
-        high[self._ties], usable[self._ties] = 2 * upper[self._tied_to, self._tied_outcome[:, None]].sum(axis=1), True
+        high[ties.rows], usable[ties.rows] = 2 * ties.of(upper)[1:].sum(axis=0), True
         return self._bounds(high, usable)
 
     def _bounds(self, high: Array, rows: Array) -> Array:
@@ -49,18 +52,29 @@ class Rows:
         """Return the direction in which λ makes every inequality stricter at least cost: 1/high."""
         return np.where(self.positive & (high > 0), 1 / np.where(high > 0, high, 1), 0)
 
-    def repaired(self, multipliers: Array, direction: Array, margin: float) -> Array:
-        """Return the multipliers moved along a direction, whose strictness each tie passes on to its positive terms.
+    def passed_on(self, direction: Array) -> Array:
+        """Return a direction of repair with each tie passing the strictness that it gets on to its positive terms."""
+        if not len(self._ties.rows):
+            return direction
+        loads, found = np.zeros(self._shape), direction.copy()
+        np.add.at(loads, (self._component, self._outcome), direction[self._row] * self._weight)
+        found[self._ties.rows] = self._ties.of(loads)[1:].min(axis=0) / 6
+        return found
 
-        A tie that gets none belongs to a row that is left out. Its multiplier is the solver's noise, and becomes 0.
-        """
-        moved: Array = multipliers + margin * direction
-        if len(self._ties):
-            loads = np.zeros(self._shape)
-            np.add.at(loads, (self._component, self._outcome), direction[self._row] * self._weight)
-            least = loads[self._tied_to, self._tied_outcome[:, None]].min(axis=1)
-            moved[self._ties] = (moved[self._ties] + margin * least / 6) * (least > 0)
-        return moved
+    def idle(self, direction: Array) -> Array:
+        """Return which rows are ties that get no repair. Their settings are left out, so they constrain nothing."""
+        found = np.zeros(self.count, bool)
+        found[self._ties.rows] = direction[self._ties.rows] == 0
+        return found
+
+    def witness(self, measurement: Measurement, primal: Array) -> Witness:
+        """Return a solution as a measurement that meets its ties, however small their terms."""
+        witness = measurement.witness(primal)
+        if not len(self._ties.rows):
+            return witness
+        yields = measurement.reference_yields(primal)
+        sums = np.bincount(self._row, self._weight * yields[self._component, self._outcome], self.count)
+        return self._ties.settled(witness, yields, sums)
 
     def norms(self, measurement: Measurement) -> Array:
         sizes = measurement.coefficients[self._component, self._outcome].sum(axis=1) * self._weight
@@ -73,19 +87,3 @@ class Rows:
         row, cells = self._row[used], (self._component[used], self._outcome[used])
         weights = (self._weight[used] * factors[row])[:, None]
         conic.add(targets[row, None], measurement.variables[cells], measurement.coefficients[cells] * weights)
-
-
-def _ties(problem: Problem) -> tuple[Array, Array, Array]:
-    """Return the identities that give an ideal amplitude, their outcomes, and the two components that bound each.
-
-    Such a row's last term is one of three kets in a plane. The others are the real amplitude and its deviation.
-    """
-    layout, found = layout_of(problem), []
-    for index, (terms, low, high) in enumerate(problem.rows):
-        if low == high == 0 and len(terms) > 1 and float(terms[-1].weight) == -1:
-            component, outcome, _ = terms[-1]
-            kets, members = layout.sectors[layout.sector_of[component]]
-            if len(members) == 3 and len(kets[0]) == 2:
-                found.append([index, outcome, *(member for member in members if member != component)])
-    table = np.array(found, int).reshape(-1, 4)
-    return table[:, 0], table[:, 1], table[:, 2:]

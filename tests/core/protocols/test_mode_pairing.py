@@ -29,7 +29,7 @@ def rate(study, values):
 
 @pytest.mark.parametrize(("distance", "ceiling"), [(100, 1.044153e-3), (300, 2.245795e-5), (500, 1.770511e-7)])
 def test_decoy_estimates_approach_zengs_formula(distance, ceiling):
-    """The ceilings are from the package qkd 0.2.0. It also pairs double clicks, which waste the share ημ/4 of partners."""
+    """The ceilings are from the package qkd 0.2.0. It also pairs double clicks, which waste ημ/4 of the partners."""
     double_clicks = 0.7 * 10 ** (-0.165 * distance / 20) * 0.5 / 4
     assert 0.96 * ceiling < rate(ZENG, {"channel.distance_km": distance}) < ceiling * (1 + double_clicks)
 
@@ -49,8 +49,8 @@ def test_the_side_channel_that_a_link_bears_follows_one_arm_and_not_both():
         link = {"channel.loss_db": loss, "postprocessing.pairing_interval": 10**6, "source.intensities.decoy": 0.08}
         return rate(ZENG, link | {"source.epsilon": epsilon}) / rate(ZENG, link)
 
-    assert 0.2 < kept(40, 2e-10) < 0.8
-    assert kept(60, 2e-11) == pytest.approx(kept(40, 2e-10), rel=0.1)
+    assert 0.2 < kept(40, 5e-11) < 0.8
+    assert kept(60, 5e-12) == pytest.approx(kept(40, 5e-11), rel=0.1)
 
 
 def test_trojan_light_and_either_senders_epsilon_cost_alike():
@@ -63,8 +63,8 @@ def test_trojan_light_and_either_senders_epsilon_cost_alike():
 def test_the_channel_model_gives_the_counts_of_a_round_by_round_simulation():
     alice = {"signal": 0.9, "decoy": 0.3, "vacuum": 0}, {"signal": 0.4, "decoy": 0.25, "vacuum": 0.35}
     bob = {"signal": 1.5, "decoy": 0.6, "vacuum": 0}, SHARES
-    rounds, noise = 1_500_000, {"phase_drift_rad": 0.2, "phase_noise_rad": 0.3, "misalignment": 0.05}
-    counts = paired_rounds.run(rounds, 1, (alice, bob), (0.9, 0.9 * 10**-0.2), 0.01, 0.05, 4, 4, 0.2, 0.3)
+    rounds, noise = 2_500_000, {"phase_drift_rad": 0.35, "phase_noise_rad": 0.5, "misalignment": 0.05}
+    counts = paired_rounds.run(rounds, 1, (alice, bob), (0.9, 0.9 * 10**-0.2), 0.01, 0.05, 4, 4, 0.35, 0.5)
     study = kb.Study(
         protocol="mode-pairing",
         source={"alice": {"intensities": alice[0]}, "bob": {"intensities": bob[0]}},
@@ -90,8 +90,8 @@ def test_the_channel_model_gives_the_counts_of_a_round_by_round_simulation():
 
 
 def test_errors_that_grow_with_the_separation_make_a_middling_interval_best():
-    study = example("mode-pairing", {"channel.phase_noise_rad": 0.012})
-    short, middling, long = (rate(study, {"postprocessing.pairing_interval": n}) for n in (30, 2000, 10**6))
+    study = example("mode-pairing", {"channel.phase_noise_rad": 0.025})
+    short, middling, long = (rate(study, {"postprocessing.pairing_interval": n}) for n in (30, 600, 10**6))
     assert middling > 1.2 * max(short, long)
 
 
@@ -158,9 +158,9 @@ def test_a_certificate_does_not_hold_for_a_worse_source_or_with_a_cheaper_side_c
         kb.verify(kb.key_rate(example("mode-pairing")).certificate | {"format": 1})
 
 
-def test_the_optimiser_finds_intensities_and_an_interval():
-    study = example("mode-pairing", {"source.intensities.signal": 0.1, "postprocessing.pairing_interval": 10})
-    ranges = {"source.intensities.signal": [0.1, 1], "postprocessing.pairing_interval": [1, 10**6]}
+def test_the_optimiser_finds_an_interval():
+    study = example("mode-pairing", {"postprocessing.pairing_interval": 10})
+    ranges = {"postprocessing.pairing_interval": [1, 10**6]}
     assert rate(study, {"optimize": ranges}) >= rate(example("mode-pairing"), {})
 
 

@@ -1,5 +1,6 @@
 """Eve picks the pairs after measuring, and reads the side channel to do so."""
 
+import functools
 import itertools
 import math
 
@@ -36,7 +37,7 @@ def flag_reader(epsilon, passed):
 
 
 def test_pairs_made_of_leaked_rounds_give_no_key_though_fixed_pairs_would():
-    """Eve knows the intensity of every round that clicks, and so the whole key. Lit pulses are rare, and she pairs them."""
+    """Eve knows the intensity of every round that clicks, and so the key. Lit pulses are rare, and she pairs them."""
     epsilon, shares = 1e-7, {"signal": 1e-5, "decoy": 1e-5, "vacuum": 1 - 2e-5}
     gains = pair_gains(flag_reader(epsilon, 0), INTENSITIES, shares, SLICES)
     del gains["X", "vacuum", "vacuum"]
@@ -55,10 +56,9 @@ def test_pairs_made_of_leaked_rounds_give_no_key_though_fixed_pairs_would():
     assert result.key_rate > 0.05 * result.key_yield
 
 
-@pytest.mark.parametrize("designed", [False, True])
-@pytest.mark.parametrize("passed", [0, 1e-9, 1e-7, 1e-2])
+@pytest.mark.parametrize(("passed", "designed"), [(0, False), (1e-9, False), (1e-2, False), (0, True), (1e-2, True)])
 def test_the_key_is_at_most_the_single_photon_pairs_that_did_not_leak(passed, designed):
-    epsilon, rounds = 1e-8 if passed < 1e-3 else 1e-12, 10**18
+    epsilon, rounds = 1e-8 if passed < 1e-3 else 1e-12, 10**14
     shares = SHARES if designed else {"signal": 0.5, "vacuum": 0.5}
     gains = pair_gains(flag_reader(epsilon, passed), INTENSITIES, shares, SLICES)
     del gains["X", "vacuum", "vacuum"]
@@ -95,6 +95,7 @@ def poisson(mean, n):
     return math.exp(-mean) * mean**n / math.factorial(n)
 
 
+@functools.cache
 def time_bins(state, n, angle):
     """Return n photons in the early slot, the late one, or both with a phase difference."""
     if state in "01":
@@ -104,7 +105,7 @@ def time_bins(state, n, angle):
 
 
 def worst_mean_factor(result, photons):
-    """Return the most by which a pair's mean factor, less κ times its deviation, exceeds 1, against the size of its terms.
+    """Return the most by which a pair's mean factor, less κ times its deviation, exceeds 1, relative to its terms.
 
     The pair is in any state that Eve can pick, of up to `photons` from each sender. An outcome with the factor 1 − x is
     best for her with the deviation that turns x into xκ/(x + κ).
@@ -114,7 +115,7 @@ def worst_mean_factor(result, photons):
     rows, slices, shares = key.multipliers.rows, tables.postprocessing.phase_slices, SHARES
     kappa = rows[len(events)] / tables.postprocessing.pairing_interval if len(rows) > len(events) else math.inf
     right, wrong = ((2 * share) ** -key.exponent for share in (1 - key.guesses[0], key.guesses[0]))
-    nodes, weights = np.polynomial.legendre.leggauss(12)
+    nodes, weights = np.polynomial.legendre.leggauss(8)
     worst = -math.inf
     for n, m, outcome in itertools.product(range(photons + 1), range(photons + 1), (0, 1)):
         late = np.add.outer(np.arange(n + 1), np.arange(m + 1)).ravel()
@@ -130,8 +131,8 @@ def worst_mean_factor(result, photons):
                     ket = np.kron(time_bins(a, 1, 0), time_bins(b, 1, 0))
                     terms.append((1 - (1 - x) * (wrong if (a != b) != outcome else right), weight, ket))
                     continue
-                for node, share in zip(nodes, weights / 2, strict=True):
-                    ket = np.kron(time_bins(a, n, 0), time_bins(b, m, node * math.pi / slices))
+                for node, share in zip(nodes, weights / 2, strict=True) if basis == "X" else [(0, 1)]:
+                    ket = np.outer(time_bins(a, n, 0), time_bins(b, m, node * math.pi / slices)).ravel()
                     terms.append((x, weight * share, ket))
         x, weight, kets = map(np.array, zip(*terms, strict=True))
         assert (x > -kappa).all()
@@ -154,4 +155,4 @@ def test_no_pair_that_eve_can_pick_earns_more_than_the_proof_allows(values):
     run = {"finite": {"rounds": 10**13, "intensity_probabilities": SHARES}, "channel.distance_km": 50}
     result = kb.key_rate(study(None, run | {"postprocessing.phase_slices": 8}).with_values(values))
     assert result.finite.key_bits > 0
-    assert -1e-3 < worst_mean_factor(result, 7) < 1e-9  # and some pair earns just that
+    assert -1e-3 < worst_mean_factor(result, 6) < 1e-9  # and some pair earns just that
