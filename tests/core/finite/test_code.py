@@ -90,6 +90,12 @@ def test_a_length_worked_out_by_hand():
     assert run.code.length(2**-8, [0.046875], [0.0], x) == sum(parts.values())
 
 
+def test_a_value_that_was_named_before_costs_its_place_among_those():
+    code, _ = coded("bb84", "X", ("+-",))
+    zero, again = (code.length(0.25, [0.5], [0.0], [0.5, 0.25, 0.125, last]) for last in (0.0, 0.25))
+    assert again - zero == 2  # one of three
+
+
 def test_a_length_does_not_depend_on_how_the_table_is_printed():
     run, (apart, _) = summed_run(), coded("bb84", "X", ("+-",))
     for right, wrong in product((0.0, -0.125), (0.0, -0.125, 0.5)):
