@@ -135,6 +135,20 @@ def test_format_one_does_not_take_what_came_later(table, values):
         kb.verify(certificate)
 
 
+def test_format_one_cannot_add_an_isolators_leak_to_epsilon_plainly():
+    certificate = json.loads((ROOT / "tests/released/format-1/bb84.json").read_text())
+    certificate["study"]["source"] = {
+        "delta": 0.063,
+        "epsilon": 5e-7,
+        "isolation_db": 70,
+        "injected_photons": 4.9999999,
+    }
+    certificate["result"] |= {"key_rate": 0.00707, "phase_error_rate": 1}
+    assert kb.key_rate(kb.Study(**certificate["study"])).key_rate < 0.00701
+    with pytest.raises(kb.CertificateError, match="operator inequality"):
+        kb.verify(certificate)
+
+
 def test_a_new_proof_cannot_shed_its_witness_as_format_one():
     certificate = edited("format", 1)
     del certificate["witness"], certificate["study"]["finite"]["design"]
