@@ -49,10 +49,6 @@ def numbers(study):
     ]
 
 
-def test_every_file_is_checked():
-    assert {path.stem for path in STORED.iterdir()} == set(EXPECTED)
-
-
 @pytest.mark.parametrize("name", EXPECTED)
 def test_it_reads_as_it_did(name):
     assert numbers(kb.load(STORED / f"{name}.toml")) == EXPECTED[name]

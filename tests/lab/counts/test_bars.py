@@ -114,7 +114,7 @@ def test_a_printed_table_gives_a_key_that_says_what_it_rests_on():
 
 def test_without_its_bars_the_conflict_suggests_them():
     bare = "basis,intensity,gain,qber\nZ,signal,5e-3,0.012\nX,signal,5e-3,0.0122\nX,decoy,1.01e-3,0.015\n"
-    with pytest.raises(kb.ConflictError, match="Likely causes:\n.*error bar"):
+    with pytest.raises(kb.ConflictError, match=r"Likely causes:\n.*error bar"):
         kb.key_rate(STUDY.with_values({"data.counts": bare + "X,vacuum,1e-5,0.48"}))
 
 

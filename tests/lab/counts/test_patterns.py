@@ -53,6 +53,12 @@ def test_flags_and_a_sum_of_cross_clicks(lab):
     assert read(lab, SINGLES + ",cross_clicks,sent\n0,400,10,6,200,210,20,27,9873") == EXPECTED
 
 
+@pytest.mark.parametrize("spellings", [("0.0", "1.0"), ("0E+00", "1E+00"), ("０", "１"), ("False", "TRUE")])
+def test_flags_as_programs_write_them(lab, spellings):
+    rows = [",".join(spellings[int(flag)] for flag in flags) for flags in FLAGS]
+    assert read(lab, by_row(rows, "state,Z0,Z1,X0,X1,counts")) == EXPECTED
+
+
 def test_an_active_receiver(lab):
     text = SINGLES + ",basis,none\n0,400,10,6,0,0,0,Z,584\n0,0,0,0,200,210,20,X,570"
     assert read(lab, text, "bb84") == [("Z", 1000, (403, 13), None), ("X", 1000, (210, 220), None)]
@@ -65,9 +71,7 @@ def test_two_detectors_and_their_double_clicks(lab):
     assert 'double_clicks = "both"' in lab.refusal(text)
     assert lab.values(text, columns={"double_clicks": "both"}) == [(2000, 803, 23)]
     assert lab.values(text, ignore_columns=["both"]) == [(2000, 800, 20)]
-    assert "exceed" in lab.refusal(text.replace(",3", ",1e999"), columns={"double_clicks": "both"}).replace(
-        "from 0 upward", "exceed"
-    )
+    assert "row 2" in lab.refusal(text.replace(",3", ",1e999"), columns={"double_clicks": "both"})
 
 
 def test_an_odd_double_click_goes_whole_to_either_outcome(lab):

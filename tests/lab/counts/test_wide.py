@@ -27,6 +27,7 @@ def test_common_headers(lab, header):
 @pytest.mark.parametrize(
     ("header", "options"),
     [
+        ("T;N Z Signal;M Z Signal;N_X_DECOY;M_X_DECOY", {"columns": {"detections": "N", "errors": "M"}}),
         ("t;N_Z_signal;M_Z_signal;N_X_decoy;M_X_decoy", {"columns": {"detections": "N", "errors": "M"}}),
         (
             "t;n_X_μ1;m_X_μ1;n_Z_μ2;m_Z_μ2",

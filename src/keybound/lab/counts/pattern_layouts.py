@@ -8,13 +8,14 @@ from keybound.core.errors import quoted
 from keybound.lab.counts.body import Body, check_size, read_body
 from keybound.lab.counts.cells import Column, Grid
 from keybound.lab.counts.headers import Layout
+from keybound.lab.counts.labels import Labels
 from keybound.lab.counts.pattern_names import Pattern, spelt
 from keybound.lab.counts.quantities import read_quantities
 from keybound.lab.counts.terms import Terms
 
 CROSS: Pattern = frozenset({"cross_clicks"})  # all patterns of both bases together
 
-_FLAGS = {"0": False, "1": True, "false": False, "true": True}
+_FLAGS = Labels("flag", ("0", "1"), optional=False, synonyms={"false": "0", "true": "1"})
 
 
 class Entry(NamedTuple):
@@ -92,13 +93,13 @@ def _named(column: Column, terms: Terms) -> list[Pattern]:
 def _flagged(body: Body, detectors: Sequence[str]) -> list[Pattern]:
     for column in map(body.columns.__getitem__, detectors):
         for cell in dict.fromkeys(column.cells):
-            if str(cell).lower() not in _FLAGS:
+            if not _FLAGS.matches(cell):
                 raise column.error(
                     column.cells.index(cell),
                     f"{quoted(cell)} is neither 0 nor 1. If these columns count single clicks, add those of the double "
                     'clicks, "Z0+Z1" and "X0+X1".',
                 )
     return [
-        frozenset(name for name, cell in zip(detectors, row, strict=True) if _FLAGS[str(cell).lower()])
-        for row in zip(*(body.columns[name].cells for name in detectors), strict=True)
+        frozenset(name for name, flag in zip(detectors, row, strict=True) if flag == "1")
+        for row in zip(*(_FLAGS.read(body.columns[name]) for name in detectors), strict=True)
     ]

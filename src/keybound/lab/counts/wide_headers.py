@@ -27,7 +27,7 @@ _WORDS = {
     OPEN: "N M Q q E e Y error yield",
 }
 _FILLERS = ("n", "N", "num", "count", "counts", "total", "sum", "all")  # beside another word, as in N_sent
-_GAPS = " _-.,:;/()[]{}^$\\%"
+_GAPS = " _-.,:/()[]{}^$\\%"
 _GREEK = str.maketrans({"μ": "mu", "ν": "nu", "ω": "omega", "−": "-"})
 _MOST_TOKENS = 8
 _MOST_STEPS = 2000  # of the search through one header
