@@ -138,6 +138,12 @@ def test_correlations_and_isolation_cost_what_separate_runs_show():
     assert found["source_epsilon"] == pytest.approx(key_share(kb.Study(protocol="bb84")) - key_share(leaky))
 
 
+def test_error_bars_are_the_statistical_width():
+    counts = "basis,gain,qber\nZ,0.01,0.020 ± 0.002\nX,0.01,0.020 ± 0.005\n"
+    found = shares(kb.Study(protocol="bb84", data={"counts": counts}))
+    assert found["statistical_width"] == pytest.approx(h(0.025) - h(0.02) + 1.16 * (h(0.022) - h(0.02)), rel=1e-3)
+
+
 def test_counts_with_no_sent_have_the_account_of_those_with_it():
     study = example("decoy-bb84", {"schedule": {"rounds": 1e11, "intensity_probabilities": SHARES}})
     rows = kb.simulate(study, 1e11, seed=2)
