@@ -139,7 +139,7 @@ def test_correlations_and_isolation_cost_what_separate_runs_show():
 
 
 def test_error_bars_are_the_statistical_width():
-    counts = "basis,gain,qber\nZ,0.01,0.020 ± 0.002\nX,0.01,0.020 ± 0.005\n"
+    counts = "basis,gain,qber\nZ,0.01 ± 1e-8,0.020 ± 0.002\nX,0.01 ± 1e-8,0.020 ± 0.005\n"
     found = shares(kb.Study(protocol="bb84", data={"counts": counts}))
     assert found["statistical_width"] == pytest.approx(h(0.025) - h(0.02) + 1.16 * (h(0.022) - h(0.02)), rel=1e-3)
 
