@@ -6,7 +6,7 @@ from pathlib import Path, PurePath
 import tomli_w
 
 from keybound.core import limits
-from keybound.core.errors import InputError
+from keybound.core.errors import InputError, quoted
 from keybound.core.files import read_text
 from keybound.core.result import Result
 from keybound.core.study.defaults import with_defaults
@@ -73,7 +73,9 @@ def _toml(study: Study) -> str:
 
 
 def _notes(given: Study, study: Study) -> list[str]:
-    """Say what a slider had to add to the study."""
+    """Say which file is judged, and what a slider had to add to the study."""
+    if study.data and study.data.file:
+        return [f"The statistics are those in {quoted(study.data.file)}."]
     if given.finite or given.schedule or not (finite := with_defaults(study).finite):
         return []
     shares = {"key basis": finite.alice_key_basis, **(finite.intensity_probabilities or {})}

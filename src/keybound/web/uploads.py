@@ -27,9 +27,11 @@ def uploaded_study(job: Job) -> Study:
     study = load(job.study.name)
     named = {key: PureWindowsPath(path).name for key in _KEYS if (path := get_value(study, key))}
     others = {name for key, name in named.items() if key != _COUNTS}
-    for upload in job.files:
-        if upload.name not in others:
-            named[_COUNTS] = upload.name
+    counts = [upload.name for upload in job.files if upload.name not in others]
+    if len(counts) > 1:
+        raise InputError(f"{' and '.join(map(quoted, counts))}: a study takes one count file. Remove all but one.")
+    if counts:
+        named[_COUNTS] = counts[0]
     return study.with_values({"sweep": None} | named)
 
 

@@ -30,6 +30,8 @@ def budget(result: Result) -> Budget:
         return Budget("", [])
     if entries[0].share is None:
         return Budget(unit, [])
+    if (entries[-1].value or 0) > 0:
+        entries[-1] = entries[-1]._replace(name="key")
     spans, left = [], 1.0
     for entry in entries:
         share = entry.share or 0.0

@@ -70,7 +70,8 @@ def _linear(low: float, high: float, start: float, end: float) -> _Axis:
     step = next(factor * power for factor in (1, 2, 5, 10) if (high - low) / (factor * power) <= 6.001)
     place = _scale(low, high, start, end)
     values = (index * step for index in range(math.ceil(low / step), math.floor(high / step) + 1))
-    return _Axis(place, [(place(value), number(value)) for value in values])
+    plain = 1e-4 <= step < 0.01  # where `number` would change its notation along the axis
+    return _Axis(place, [(place(value), f"{value:.4g}" if plain else number(value)) for value in values])
 
 
 def _logarithmic(low: float, high: float, start: float, end: float) -> _Axis:

@@ -69,12 +69,16 @@ def fitted_model(subject: Subject) -> Fitted:
             return 0.0
         return high if rising(high) <= 0 else float(brentq(rising, 0.0, high, xtol=tolerance))
 
-    loss_db = round(root(lambda x: math.log(gain / predicted(x, 0.0)[0]), _MOST_LOSS_DB, 1e-3), 2)
-    misalignment = float(f"{root(lambda x: predicted(loss_db, x)[1] - error_rate, 0.5, 1e-6):.3g}")
+    def best_loss(misalignment: float) -> float:
+        return round(root(lambda x: math.log(gain / predicted(x, misalignment)[0]), _MOST_LOSS_DB, 1e-3), 2)
+
+    def best_misalignment(loss_db: float) -> float:
+        return float(f"{root(lambda x: predicted(loss_db, x)[1] - error_rate, 0.5, 1e-6):.3g}")
+
+    misalignment = best_misalignment(best_loss(0.0))
+    loss_db = best_loss(misalignment)  # again, since at a relay misalignment changes the gain
     if abs(predicted(loss_db, misalignment)[0] / gain - 1) > _MISFIT:
-        raise InputError(
-            "at no loss does the channel model give the measured gain. State the detectors under [channel]."
-        )
+        raise InputError("at no loss do the detectors of [channel] give the measured gain.")
     return Fitted(model(loss_db, misalignment), shares, loss_db)
 
 

@@ -17,7 +17,7 @@ from keybound.show.report.subject import Subject, key_of, key_unit
 
 POINTS = 17
 _FEWEST, _SECONDS = 5, 10.0  # a slow study's curve stops at this many points once it has used this much CPU time
-_EPSILONS = (-12.0, -1.0)  # as powers of ten
+_LEAST_POWER, _POWER_STEP = -12.0, 3.0  # of ε, as powers of ten
 _FIRST_STEP_DB, _FARTHEST_DB = 12.0, 200.0
 _EDGE = 3.0  # how much finer the points lie where the key ends
 
@@ -57,15 +57,14 @@ def against_epsilon(subject: Subject, points: int | None = None) -> Iterator[Cur
         study = study.with_values({"finite.prediction": None})
 
     def evaluate(power: float) -> Point:
-        epsilon = float(f"{10**power:.2g}")
+        epsilon = own if math.isclose(10**power, own) else float(f"{10**power:.2g}")
         return _point(epsilon, lambda: certified(study.with_values(others | {"source.epsilon": epsilon}), table))
 
     stated = [emitter.sender.epsilon for emitter in subject.setup.senders]
     own = stated[0] if isinstance(stated[0], float) and stated[0] and stated[0] == stated[-1] else math.nan
-    low, high = _EPSILONS
-    start = [min(max(math.log10(own), -300), 0)] if own > 0 else [(low + high) / 2]
+    first = [max(math.log10(own), -300), _LEAST_POWER] if own > 0 else [_LEAST_POWER]
     curve = Curve("Key against ε", caption, "Infidelity ε", _y_label(subject), True, _own(subject, own))
-    yield from _grown(curve, _refined(evaluate, [*start, low, high]), points)
+    yield from _grown(curve, _refined(evaluate, first, _POWER_STEP, 0.0), points)
 
 
 def against_loss(subject: Subject, points: int | None = None) -> Iterator[Curve]:
@@ -78,7 +77,8 @@ def against_loss(subject: Subject, points: int | None = None) -> Iterator[Curve]
         try:
             study, shares, origin = fitted_model(subject)
         except KeyboundError as error:
-            yield Curve(title, f"The run had one loss, and there is no model to forecast another ({error})")
+            cause = str(error).partition(". ")[0].rpartition(": ")[2].rstrip(".")  # without its place and its advice
+            yield Curve(title, f"The run had one loss, and no other can be forecast: {cause}.")
             return
         study, length, channel = _open(study), origin, study.channel
         caption = (
@@ -101,8 +101,8 @@ def against_loss(subject: Subject, points: int | None = None) -> Iterator[Curve]
     if subject.measured or not shares:
         label = f"Loss added to the {'run' if subject.measured else 'profile'}'s (dB)"
     curve = Curve(title, caption, label, _y_label(subject), False, _own(subject, length - origin))
-    outward = (_FIRST_STEP_DB / db_per_unit, _FARTHEST_DB / db_per_unit)
-    yield from _grown(curve, _refined(evaluate, [length, 0.0], outward), points)
+    step, farthest = _FIRST_STEP_DB / db_per_unit, _FARTHEST_DB / db_per_unit
+    yield from _grown(curve, _refined(evaluate, [length, 0.0], step, farthest), points)
 
 
 def _open(study: Study) -> Study:
@@ -126,9 +126,7 @@ def _point(x: float, certify: Callable[[], Result]) -> Point:
     return Point(x, "key" if key_of(result) else "no key", key_of(result), result.conditional)
 
 
-def _refined(
-    evaluate: Callable[[float], Point], first: list[float], outward: tuple[float, float] | None = None
-) -> Iterator[Point]:
+def _refined(evaluate: Callable[[float], Point], first: list[float], step: float, farthest: float) -> Iterator[Point]:
     """Yield the first points, then ones farther out until the key ends, then the middles of the widest gaps."""
     found: dict[float, Point] = {}
 
@@ -141,8 +139,8 @@ def _refined(
         return (gap[1] - gap[0]) * (_EDGE if left != right else 1.0 if left == "key" else 1 / _EDGE)
 
     yield from map(added, dict.fromkeys(first))
-    while outward and max(found) < outward[1] and (found[max(found)].kind == "key" or len(found) < 2):
-        yield added(max(found) + max(outward[0], max(found) / 3))
+    while (last := max(found)) < farthest and (found[last].kind != "no key" or len(found) < 2):
+        yield added(min(farthest, last + max(step, last / 3)))
     while True:
         yield added(sum(max(pairwise(sorted(found)), key=need)) / 2)
 
