@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 export OPENBLAS_NUM_THREADS := 1
 export OMP_NUM_THREADS := 1
 
-.PHONY: demo test lint figures bench stress
+.PHONY: demo serve test lint figures bench stress
 
 demo: .venv/base.stamp
 	@mkdir -p build/demo
@@ -13,9 +13,15 @@ demo: .venv/base.stamp
 	$(BIN)/keybound rate build/demo/bb84.toml --certificate build/demo/bb84.json
 	$(BIN)/keybound verify build/demo/bb84.json > build/demo/verdict.txt
 	@head -n 1 build/demo/verdict.txt
+	$(BIN)/keybound report build/demo/bb84.json -o build/demo/bb84.html
 	@echo
-	$(BIN)/keybound example wei-36db > build/demo/wei-36db.toml
-	$(BIN)/keybound rate build/demo/wei-36db.toml --certificate build/demo/wei-36db.json
+	$(BIN)/keybound example wei-36db-run > build/demo/wei-36db-run.toml
+	$(BIN)/keybound rate build/demo/wei-36db-run.toml --certificate build/demo/wei-36db-run.json
+	@echo
+	@$(BIN)/python -c 'import keybound; bits = keybound.verify("build/demo/wei-36db-run.json").finite.key_bits; print(f"From the same counts, keybound certifies {bits:,} bits. Wei et al. report 1.11e6 bits.")'
+
+serve: .venv/web.stamp
+	$(BIN)/keybound serve $(if $(PORT),--port $(PORT))
 
 test: .venv/dev.stamp
 	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4
@@ -42,6 +48,6 @@ stress: .venv/base.stamp
 	$(INSTALL) .
 	@touch $@
 
-.venv/dev.stamp .venv/bench.stamp: .venv/%.stamp: .venv/base.stamp
+.venv/dev.stamp .venv/bench.stamp .venv/web.stamp: .venv/%.stamp: .venv/base.stamp
 	$(INSTALL) ".[$*]"
 	@touch $@
