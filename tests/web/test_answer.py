@@ -53,7 +53,7 @@ def test_no_key_reads_a_file_from_the_disk(job, opened, tmp_path, table, key, pa
     assert "study.toml" in opened and "secret.csv" not in opened
 
 
-@pytest.mark.parametrize("key", map(".".join, FILE_KEYS))
+@pytest.mark.parametrize("key", [".".join(key) for key in FILE_KEYS])
 def test_nor_do_sliders_sweeps_or_searches(job, opened, key):
     assert key not in json.dumps(until_the_key(job(BB84, values={key: 0}))["sliders"])
     attempts = [job(BB84, values={key: "../secret.csv"})]

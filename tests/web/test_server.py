@@ -2,17 +2,18 @@
 
 import json
 import time
+from contextlib import suppress
 from http.client import HTTPConnection
 from pathlib import Path
 
 import psutil
 import pytest
 
-from keybound import examples
 from keybound.web.job import BODY_BYTES
 
 BB84 = 'protocol = "bb84"'
-SLOW = examples.text("decoy-mdi").replace("[source]", "[source]\nphoton_cutoff = 12\ntrojan_intensity = 1e-8")
+SLOW = """protocol = "mdi"
+source = { intensities = { signal = 0.4, decoy = 0.1, vacuum = 0 }, epsilon = 1e-8, photon_cutoff = 12 }"""
 
 
 def ask(server, body=None, **headers):
@@ -27,12 +28,11 @@ def solving(server, job):
     """Start a slow job. Return its response and its process, which is the one inside a job's folder."""
     response = ask(server, job)
     next(line for line in response if b'"study"' in line)
-    (worker,) = [p for p in descendants(server) if p.cwd() != psutil.Process(server.pid).cwd()]
-    return response, worker
-
-
-def descendants(server):
-    return [p for p in psutil.Process(server.pid).children(recursive=True) if p.status() != psutil.STATUS_ZOMBIE]
+    for process in psutil.Process(server.pid).children(recursive=True):
+        with suppress(psutil.Error, OSError):
+            if Path(process.cwd(), "study.toml").read_text() == SLOW:
+                return response, process
+    pytest.fail("no process has the job")
 
 
 def test_it_listens_on_loopback_only(server):

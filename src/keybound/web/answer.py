@@ -59,9 +59,10 @@ def _shown(study: Study, result: Result) -> Iterator[Event]:
         },
         "progress": "Drawing the curves",
     }
-    for place, vary in (("loss", against_loss), ("epsilon", against_epsilon)):
+    curves = [("loss", against_loss), ("epsilon", against_epsilon)]
+    for place, vary in reversed(curves) if subject.measured else curves:  # a forecast can wait
         for curve in vary(subject):
-            step = f"{curve.title}: {len(curve.points)} of up to {POINTS} points"
+            step = f"{curve.title}, {len(curve.points)} of up to {POINTS} points"
             yield {"html": {place: part("curve", curve)}, "partial": True, "progress": step}
         yield {"whole": place}
     yield {"progress": "Finding where the key goes"}

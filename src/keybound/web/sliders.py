@@ -54,6 +54,7 @@ def sliders(study: Study) -> list[Slider]:
     found = []
     for key, group, label, stops, value in _candidates(with_defaults(study)):
         if key not in (study.optimize or ()) and not is_overridden(study, key) and _takes(study, key, stops[1]):
+            stops = stops if _takes(study, key, stops[0]) else stops[1:]
             endless = [None] * (key == _ROUNDS and study.data is None)
             found.append(
                 Slider(key, group, label, [*sorted({*stops, *[value] * (value is not None)}), *endless], value)

@@ -3,6 +3,7 @@
 import asyncio
 import multiprocessing
 import tempfile
+import threading
 from collections.abc import AsyncGenerator
 from contextlib import suppress
 from multiprocessing.connection import Connection
@@ -27,21 +28,24 @@ class _Worker:
     def __init__(self) -> None:
         forks = "forkserver" in multiprocessing.get_all_start_methods()
         if forks:
-            multiprocessing.set_forkserver_preload(["keybound.web.worker"])
+            # A worker imports the main script again, so what that loads is worth sharing too.
+            multiprocessing.set_forkserver_preload(["keybound.cli", "keybound.web.worker"])
         context = multiprocessing.get_context("forkserver") if forks else multiprocessing.get_context("spawn")
         self.pipe, theirs = context.Pipe()
         self.process = context.Process(target=_work, args=(theirs,), daemon=True)
         self.process.start()
         theirs.close()
         self.last_word: Event = {"error": _LOST}
+        self._piping = threading.Lock()  # a thread may still be at the pipe when its job is cancelled
 
     def give(self, job: Job, folder: str) -> None:
-        with suppress(OSError):  # `next` finds that it has gone
+        with self._piping, suppress(OSError):  # `next` finds that it has gone
             self.pipe.send((job, folder))
 
     def next(self) -> Event:
         try:
-            event: Event = self.pipe.recv() if self.pipe.poll(_PATIENCE) else {}
+            with self._piping:
+                event: Event = self.pipe.recv() if self.pipe.poll(_PATIENCE) else {}
         except (EOFError, OSError):
             return self.last_word
         return event
@@ -51,6 +55,12 @@ class _Worker:
         if self.process.is_alive():
             self.process.kill()
         self.process.join()
+
+    def close(self) -> None:
+        self.end()
+        self.process.close()
+        with self._piping:
+            self.pipe.close()
 
 
 class Workers:
@@ -76,7 +86,7 @@ class Workers:
                 while not event.keys() & {"done", "error", "replaced"}:
                     yield (event := await asyncio.to_thread(worker.next))
             finally:
-                worker.end()
+                worker.close()
                 if self._running.get(lane) is worker:
                     del self._running[lane]
 

@@ -70,6 +70,13 @@ def test_the_fit_finds_the_link_that_gave_the_statistics(name):
     assert (fitted.loss_db, fitted.study.channel.misalignment) == pytest.approx((17, 0.02), rel=0.01)
 
 
+def test_where_key_bits_show_no_misalignment_the_test_rows_do():
+    study = example("zhu-101km", {"data": None, "finite.rounds": 1e16, "source.photon_cutoff": 3})
+    truth = study.with_values({"channel.loss_db": 17, "channel.misalignment": 0.02})
+    fitted = fitted_model(subject_of(kb.key_rate(with_counts(study, simulated_counts(truth, 10**16)))))
+    assert (fitted.loss_db, fitted.study.channel.misalignment) == pytest.approx((17, 0.02), rel=0.01)
+
+
 def test_loss_for_measured_counts_is_called_a_forecast():
     found = curve(against_loss, with_counts(example("bb84"), simulated_counts(example("bb84"), 10**10)), 2)
     assert "forecast" in found.title and "not a measurement" in found.caption

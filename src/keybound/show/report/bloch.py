@@ -30,6 +30,7 @@ class Dot(NamedTuple):
 class Sphere(NamedTuple):
     title: str
     dots: list[Dot]
+    photons: bool  # whether they are qubits in phase-randomised pulses
     mixed: bool
     projected: bool  # whether the states are no qubits, and are seen in the plane of the key states
     overlaps: list[list[float]]  # tr ρσ, given if they are projected
@@ -77,7 +78,7 @@ def _sphere(sender: Emitter) -> Sphere:
     overlaps = []
     if not is_qubit and len(states) <= _MOST_OVERLAPS:
         overlaps = [[float(np.vdot(a, b).real) for b in states.values()] for a in states.values()]
-    return Sphere("", dots, sender.is_mixed, not is_qubit, overlaps)
+    return Sphere("", dots, is_qubit and bool(sender.intensities), sender.is_mixed, not is_qubit, overlaps)
 
 
 def _plane(key: list[_Matrix]) -> _Matrix:

@@ -2,6 +2,7 @@
 
 import hashlib
 import platform
+import re
 import shlex
 from collections.abc import Iterator
 from importlib.metadata import version
@@ -19,6 +20,7 @@ from keybound.show.report.parts import environment, stylesheet
 from keybound.show.report.subject import subject_of
 from keybound.show.report.variation import Curve, against_epsilon, against_loss
 
+_LINE = 300
 _CHECKER = ("python-flint", "pydantic")
 _SOLVER = ("clarabel", "numpy", "scipy")
 
@@ -54,7 +56,7 @@ def report_html(result: Result, certificate: Any, title: str, file_name: str, po
             comparison=rows.comparison(subject) if subject.measured else None,
             budget=budget.budget(result),
             curves=list(filter(None, curves)),
-            study=tomli_w.dumps(certificate["study"]),
+            study=_compact(certificate["study"]),
             address=address_of(certificate),
             size=len(text),
             digest=hashlib.sha256(text.encode()).hexdigest(),
@@ -64,6 +66,13 @@ def report_html(result: Result, certificate: Any, title: str, file_name: str, po
             solver=_versions(_SOLVER),
         )
     )
+
+
+def _compact(tables: dict[str, Any]) -> str:
+    """Return TOML with each list on one line, and cut short if it is as long as a loss profile."""
+    text = re.sub(r"(?<=\[)\n +|,\n *(?=\])", "", tomli_w.dumps(tables))
+    lines = re.sub(r",\n +", ", ", text).split("\n")
+    return "\n".join(line if len(line) < _LINE else f"{line[:_LINE]} … (see the certificate)" for line in lines)
 
 
 def _versions(names: tuple[str, ...]) -> dict[str, str]:

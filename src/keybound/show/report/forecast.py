@@ -13,7 +13,7 @@ from keybound.core.study.setup import Setup, parse
 from keybound.core.tables.channel import LENGTH_KEYS
 from keybound.show.report.subject import Subject
 
-_MOST_LOSS_DB = 150.0
+_MOST_LOSS_DB, _MOST_MISALIGNMENT = 150.0, 0.4
 _MISFIT = 0.02  # relative, of the gain
 
 
@@ -21,6 +21,12 @@ class Fitted(NamedTuple):
     study: Study  # with no data
     shares: dict[str, float]  # of the loss, by the dotted key that holds each
     loss_db: float
+
+
+class _Summary(NamedTuple):
+    gain: float
+    error_rate: float
+    tests: dict[str, float]  # the error rate of each test row that is summed over bits
 
 
 def length_shares(study: Study) -> tuple[dict[str, float], float]:
@@ -42,48 +48,55 @@ def at_length(study: Study, shares: dict[str, float], length: float) -> Study:
 
 
 def fitted_model(subject: Subject) -> Fitted:
-    """Return the study's channel model, with the loss and misalignment that give the key rows' gain and error rate.
+    """Return the study's channel model, with the loss and misalignment that give the measured gain and error rate.
 
+    Both are those of the key rows. Where misalignment leaves the key bits alone, the error rate is the test rows'.
     Raises InputError if the model cannot describe the run.
     """
-    from scipy.optimize import brentq
-
-    gain, error_rate = _key_statistics(subject.setup, subject.table)
-    shares = {
-        key.replace("distance_km", "loss_db"): part for key, part in length_shares(subject.setup.study)[0].items()
-    }
+    study, measured = subject.setup.study, _summary(subject.setup, subject.table)
+    shares = {key.replace("distance_km", "loss_db"): part for key, part in length_shares(study)[0].items()}
     shares = shares or {"channel.loss_db": 1.0}
     of_the_run = ("data", "finite.design", "finite.prediction", "finite.leaked_bits")
-    study = subject.setup.study
     study = study.with_values({key: None for key in of_the_run if study.finite or key == "data"})
 
     def model(loss_db: float, misalignment: float) -> Study:
         return at_length(study.with_values({"channel.misalignment": misalignment}), shares, loss_db)
 
-    def predicted(loss_db: float, misalignment: float) -> tuple[float, float]:
+    def predicted(loss_db: float, misalignment: float) -> _Summary:
         setup = parse(model(loss_db, misalignment))
-        return _key_statistics(setup, setup.predict())
-
-    def root(rising: Callable[[float], float], high: float, tolerance: float) -> float:
-        if rising(0.0) >= 0:
-            return 0.0
-        return high if rising(high) <= 0 else float(brentq(rising, 0.0, high, xtol=tolerance))
+        return _summary(setup, setup.predict())
 
     def best_loss(misalignment: float) -> float:
-        return round(root(lambda x: math.log(gain / predicted(x, misalignment)[0]), _MOST_LOSS_DB, 1e-3), 2)
+        return round(_root(lambda x: math.log(measured.gain / predicted(x, misalignment).gain), _MOST_LOSS_DB), 2)
 
-    def best_misalignment(loss_db: float) -> float:
-        return float(f"{root(lambda x: predicted(loss_db, x)[1] - error_rate, 0.5, 1e-6):.3g}")
+    loss_db = best_loss(0.0)
+    aligned, turned = (predicted(loss_db, x).error_rate for x in (0.0, _MOST_MISALIGNMENT))
 
-    misalignment = best_misalignment(best_loss(0.0))
+    def excess(misalignment: float) -> float:
+        found = predicted(loss_db, misalignment)
+        if turned - aligned > _MOST_MISALIGNMENT / 10:
+            return found.error_rate - measured.error_rate
+        return sum(found.tests.get(label, rate) - rate for label, rate in measured.tests.items())
+
+    misalignment = float(f"{_root(excess, _MOST_MISALIGNMENT):.3g}")
     loss_db = best_loss(misalignment)  # again, since at a relay misalignment changes the gain
-    if abs(predicted(loss_db, misalignment)[0] / gain - 1) > _MISFIT:
-        raise InputError("at no loss do the detectors of [channel] give the measured gain.")
+    if misalignment == _MOST_MISALIGNMENT or abs(predicted(loss_db, misalignment).gain / measured.gain - 1) > _MISFIT:
+        raise InputError("the detectors of [channel] cannot give the measured gain and error rate.")
     return Fitted(model(loss_db, misalignment), shares, loss_db)
 
 
-def _key_statistics(setup: Setup, table: CountTable) -> tuple[float, float]:
-    """Return the gain and the bit-error rate of the key rows."""
+def _root(rising: Callable[[float], float], high: float) -> float:
+    """Return where a rising function crosses 0, or the end of [0, high] that comes nearest."""
+    from scipy.optimize import brentq
+
+    if rising(0.0) >= 0:
+        return 0.0
+    return high if rising(high) <= 0 else float(brentq(rising, 0.0, high, xtol=1e-6 * high))
+
+
+def _summary(setup: Setup, table: CountTable) -> _Summary:
     key = observe(setup.readout, table, setup.study.data, format_one=setup.format_one, width=0.0).key
     gain, errors = (fmean(interval.high for interval in part) for part in (key.gains, key.errors))
-    return max(gain, 1e-300), errors / max(gain, 1e-300)
+    summed = ((row.label, *row.values) for row in table.rows if row.basis == "X" and not row.states)
+    tests = {label: wrong / seen for label, seen, wrong in summed if seen and wrong is not None}
+    return _Summary(max(gain, 1e-300), errors / max(gain, 1e-300), tests)

@@ -11,7 +11,7 @@ from keybound.core.errors import printable
 from keybound.core.result import title
 from keybound.show.labels import number
 from keybound.show.report import bloch, chart
-from keybound.show.report.subject import key_unit, rate_unit
+from keybound.show.report.subject import rate_basis, rate_unit
 from keybound.show.text import excess_note, rounded
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -37,7 +37,7 @@ def environment() -> Environment:
         lstrip_blocks=True,
     )
     found.filters |= {"bound": bound, "number": number, "amount": _amount, "sentence": _sentence}
-    found.globals |= {"bloch": bloch, "plot": chart, "key_unit": key_unit, "rate_unit": rate_unit}
+    found.globals |= {"bloch": bloch, "plot": chart, "rate_basis": rate_basis, "rate_unit": rate_unit}
     found.globals |= {"verdict": title, "excess_note": excess_note}
     return found
 

@@ -35,5 +35,10 @@ def key_unit(subject: Subject) -> str:
     return "bits" if subject.result.finite else f"bits per {rate_unit(subject)}"
 
 
+def rate_basis(subject: Subject) -> str:
+    """Return the rate's unit in full."""
+    return f"bits per {rate_unit(subject)}{'' if subject.setup.protocol.per_round else ' sent in the key setting'}"
+
+
 def rate_unit(subject: Subject) -> str:
     return pulse_name(subject.setup.study)

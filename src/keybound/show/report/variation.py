@@ -71,7 +71,7 @@ def against_loss(subject: Subject, points: int | None = None) -> Iterator[Curve]
     """Yield the curve each time it gains a point. For measured statistics it is a forecast, and says so."""
     study, origin = _open(subject.setup.study), 0.0
     shares, length = length_shares(study)
-    title, caption = "Key against loss", "The study at other lengths of the link, with nothing optimised anew."
+    title, caption = "Key against loss", "The study at other losses, with nothing optimised anew."
     if subject.measured:
         title += ": a forecast"
         try:
@@ -82,7 +82,7 @@ def against_loss(subject: Subject, points: int | None = None) -> Iterator[Curve]
             return
         study, length, channel = _open(study), origin, study.channel
         caption = (
-            f"A forecast, not a measurement. The channel model is fitted to the key rows' gain and error rate, with "
+            f"A forecast, not a measurement. The channel model is fitted to the measured gain and error rate, with "
             f"{origin:g} dB of loss and a misalignment of {channel.misalignment:g}. Its detector efficiency of "
             f"{channel.detector_efficiency:g} and dark-count probability of {number(channel.dark_count_probability)} "
             "are not fitted: they are those of [channel], or its defaults."

@@ -4,7 +4,7 @@ import { drawSliders, element } from "./sliders.js";
 import { events, save, upload } from "./transport.js";
 
 const FIRST_EXAMPLE = "bb84";
-const GRACE_MS = 300; // while a slider is dragged, a job has this long to give its key before the next replaces it
+const GRACE_MS = 500; // while a slider is dragged, a job has this long to give its key before the next replaces it
 const TYPING_MS = 500;
 const REDRAW_MS = 400; // a curve that takes longer than this is shown as it grows
 
@@ -140,21 +140,21 @@ function setStudy(chosen, summary) {
   showError("");
 }
 
-async function pickExample() {
+function pickExample() {
   const example = start.examples.find(({ name }) => name === $("example").value);
   $("example").querySelector(".own")?.remove();
-  setStudy(await upload(`${example.name}.toml`, example.text), example.summary);
+  setStudy(upload(`${example.name}.toml`, example.text), example.summary);
   setFiles([]);
 }
 
-// A file that the study names stays until it is dropped again. Any other is the count file, and replaces the last.
+// A file that the study names stays until it is dropped again. Any other is the count file, and replaces the last one.
 async function receive(list) {
   const dropped = [...list];
   if (!dropped.length) return;
   if (dropped.reduce((sum, file) => sum + file.size, 0) > start.limit.bytes) return showError(start.limit.message);
   let uploads;
   try {
-    uploads = await Promise.all(dropped.map((file) => upload(file.name, file)));
+    uploads = await Promise.all(dropped.map(async (file) => upload(file.name, await file.arrayBuffer())));
   } catch {
     return showError("error: that cannot be read. Drop a file, not a folder.");
   }
@@ -191,10 +191,9 @@ $("text").oninput = () => {
   running.controller.abort();
   resetSliders();
   outdate();
-  waiting = setTimeout(async () => {
-    study = await upload(study.name, $("text").value);
-    explore();
-  }, TYPING_MS);
+  study = upload(study.name, $("text").value);
+  $("summary").textContent = "Edited on this page.";
+  waiting = setTimeout(explore, TYPING_MS);
 };
 $("reset").onclick = () => {
   resetSliders();

@@ -2,9 +2,8 @@
 
 const GONE = "error: no answer from keybound. Is `keybound serve` still running?";
 
-export async function upload(name, content) {
-  const blob = new Blob([content]);
-  const bytes = new Uint8Array(await blob.arrayBuffer());
+export function upload(name, content) {
+  const bytes = typeof content === "string" ? new TextEncoder().encode(content) : new Uint8Array(content);
   let binary = "";
   for (let start = 0; start < bytes.length; start += 0x8000) {
     binary += String.fromCharCode(...bytes.subarray(start, start + 0x8000));
