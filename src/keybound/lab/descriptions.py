@@ -47,6 +47,8 @@ _LINES = {
     "bob_bases": "Bob's two measurements, each by the ket of its outcome 0.",
     "Z": "The ket of outcome 0 in the key basis.",
     "X": "The ket of outcome 0 in the test basis.",
+    "phase_drift_rad": "The steady step of the phase between the two lasers, per round, in radians.",
+    "phase_noise_rad": "The rms random step of the phase between the two lasers, per round, in radians.",
     "clock_hz": "Pulses per second. It adds bits_per_second to the result.",
     "postprocessing": "What happens to the clicks afterwards.",
     "error_correction_inefficiency": "The bits that error correction reveals, over the Shannon limit.",

@@ -91,6 +91,12 @@ def _by_hand(model: str, key: str) -> Schema | None:
             forms = {"coherent": ket, "bloch": _list(number, 3, 3), "stokes": _list(number, 3, 4)}
             form = _object(forms | {"density": _list(qubit, 2, 2)}, []) | {"minProperties": 1, "maxProperties": 1}
             return _table({"anyOf": [ket, form]}) | {"maxProperties": limits.STATES}
+        case "Channel", "loss_profile":
+            return _checked(v.file_name)
+        case "Channel", "loss_samples":
+            return {"type": "array", "items": _list(number, 2, 2)}
+        case "Channel", "window_s":
+            return _list(number, 2, 2)
         case "Bases", _:
             return qubit
         case "Receiver", "efficiency":

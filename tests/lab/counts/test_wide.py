@@ -117,6 +117,10 @@ def test_the_limit_on_numbers(lab, monkeypatch):
     assert "past the limit of 7 counts" in lab.refusal(PURE + "1,90,1,30,2\n2,80,2,40,3", "pure-run")
 
 
+def test_the_search_through_headers_is_limited(lab):
+    assert "in too many ways" in lab.refusal("nnn" + "-" * 90)
+
+
 def test_blank_errors_are_mentioned_by_their_setting():
     study = kb.Study(protocol="bb84", schedule={"rounds": 1e6}, data={"counts": "n_Z,m_Z,n_X\n8100,80,100"})
     (warning,) = (warning for warning in kb.key_rate(study).warnings if warning.code == "blank-errors")

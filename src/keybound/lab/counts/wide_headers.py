@@ -9,6 +9,7 @@ from typing import NamedTuple, cast
 
 from keybound.core.devices.link import Basis
 from keybound.core.devices.sender import TEST
+from keybound.core.errors import InputError, quoted
 from keybound.core.statistics.counts import Vocabulary
 from keybound.lab.counts.body import Setting
 from keybound.lab.counts.headers import in_percent
@@ -30,7 +31,8 @@ _FILLERS = ("n", "N", "num", "count", "counts", "total", "sum", "all")  # beside
 _GAPS = " _-.,:/()[]{}^$\\%"
 _GREEK = str.maketrans({"μ": "mu", "ν": "nu", "ω": "omega", "−": "-"})
 _MOST_TOKENS = 8
-_MOST_STEPS = 2000  # of the search through one header
+_FREE_STEPS = 10  # of the search through one cell
+_MOST_STEPS = 300_000  # beyond those, in the whole file; a header takes about fifty
 
 _Token = tuple[str, str]  # its kind, and our name
 
@@ -62,17 +64,25 @@ class WideHeaders:
             for spelling, name in column.spellings.items():
                 self._tokens.setdefault(_spelt(spelling).lower(), set()).add((column.kind, name))
         self._lengths = sorted({1, *map(len, self._tokens)})
+        self._steps_left = _MOST_STEPS
         self.readings = cache(self._readings)
 
     def _readings(self, header: str) -> frozenset[Heading]:
         """Return all that the header could mean."""
         text = _plain(header)
-        splits = list(islice(self._splits(text, 0, ()), _MOST_STEPS)) if len(text) <= 100 else []
+        if len(text) > 100 or not any(map(str.isalpha, text)):
+            return frozenset()
+        splits = list(islice(self._splits(text, 0, ()), _FREE_STEPS + self._steps_left))
+        self._steps_left -= max(0, len(splits) - _FREE_STEPS)
+        if not self._steps_left:
+            raise InputError(
+                f"data: too many cells like {quoted(header)} could be headers, in too many ways. Delete the spare "
+                "columns, and the rows above the header."
+            )
         found = {heading for tokens in splits if tokens and (heading := self._heading(tokens))}
         if in_percent(header):
             found = {one._replace(quantity="qber") if one.quantity == "errors" else one for one in found}
-        # A search that was cut short may have missed a second reading.
-        return frozenset(found if len(splits) < _MOST_STEPS else ())
+        return frozenset(found)
 
     def resembles(self, header: str) -> bool:
         """Say whether the header has a quantity and a label, even if the rest of it means nothing here."""
