@@ -12,12 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from keybound.core.tables.source import SIGNAL
 from keybound.design.search import Point
 from keybound.design.space import Space
 from keybound.solver.hermitian import Array
 
 _STEP = 2e-4  # of a difference quotient
-_ANGLE_CURVATURE, _OTHER_CURVATURE = 6.0, 0.4
+_ANGLE_CURVATURE, _OTHER_CURVATURE = 6.0, 1.0
 _ITERATIONS = 40
 
 
@@ -26,6 +27,7 @@ class Height(NamedTuple):
 
     value: float
     rise: Callable[[Point], float]
+    testing: float = 1.0  # about its curvature in the logarithm of an intensity that only serves for tests
 
 
 class _ArrivedError(Exception):
@@ -43,19 +45,21 @@ def ascend(
     """Return the highest point found from `start`. `height` takes a point and the accuracy that is wanted there."""
     from scipy.optimize import minimize
 
-    chart = _Chart(space, start, fixed)
+    first = height(start, accuracy := 1e-3)
+    if not -math.inf < first.value <= enough:
+        return start
+    chart = _Chart(space, start, fixed, first.testing)
     origin = chart.position(start)
-    known: dict[bytes, Height] = {}
-    best, top, accuracy = start, -math.inf, 1e-3
+    best, top, known = start, first.value, {origin.tobytes(): first}
 
     def at(position: Array) -> Height:
         nonlocal best, top
         if position.tobytes() not in known:
-            point = chart.point(position) if known else start
+            point = chart.point(position)
             found = known[position.tobytes()] = height(point, accuracy)
             if found.value > top:
                 best, top = point, found.value
-            if top > enough or top == -math.inf:
+            if top > enough:
                 raise _ArrivedError
         return known[position.tobytes()]
 
@@ -87,14 +91,15 @@ def ascend(
 class _Chart:
     """Coordinates for the smooth axes of a space, in which the hill's curvature near `start` is about 1."""
 
-    def __init__(self, space: Space, start: Point, fixed: Collection[str]) -> None:
+    def __init__(self, space: Space, start: Point, fixed: Collection[str], testing: float) -> None:
         self._space, self._start = space, start
         values = space.values(start)
         self._units: dict[int, float] = {}
         for axis, key in enumerate(space.keys):
             if space.whole[axis] or key in fixed or space.number(axis, 0) == space.number(axis, space.widths[axis]):
                 continue
-            curvature = _OTHER_CURVATURE
+            is_decoy = ".intensities." in key and SIGNAL not in key.split(".")
+            curvature = min(max(testing, 0.01), 1.0) if is_decoy else _OTHER_CURVATURE
             if self._is_angle(axis):  # a share of what other entries leave moves only that much of the run
                 number = space.number(axis, start[axis])
                 curvature = _ANGLE_CURVATURE * (min(max(values[key] / number, 0.02), 1.0) if number > 1e-9 else 1.0)

@@ -24,11 +24,37 @@ class Envelope:
         self._run, self._logarithms, self._attack = run, logarithms, attack
         self._x = [min(value, 1 - 1e-6) for value in x]
         self._omegas = [omega or 0.0 for omega in run.setup.omegas]
-        self._own, self._own_shape = self._evidence(run), self._shape(run)
+        self._own, self._own_shape = self._terms(run), self._shape(run)
 
     def change(self, other: Run) -> float | None:
         """Return how much more evidence a run nearby has, to first order; or None if the attack does not fit it."""
-        return self._evidence(other) - self._own if self._shape(other) == self._own_shape else None
+        if (ratios := self._rescaling(other)) is not None:
+            terms = [term * ratio for term, ratio in zip(self._own, ratios, strict=False)]
+        elif self._shape(other) == self._own_shape:
+            terms = self._terms(other)
+        else:
+            return None
+        counts = zip(self._x, other.tally.events, self._run.tally.events, strict=True)
+        counted = sum(math.log1p(-x) * float(new.count - old.count) for x, new, old in counts)
+        return counted + math.fsum(terms) - math.fsum(self._own)
+
+    def _rescaling(self, other: Run) -> list[float] | None:
+        """Return each event's factor, if the run only chooses its settings more or less often. That needs no model."""
+        own, new = self._run.setup, other.setup
+        devices = [(setup.study.source, setup.study.receiver) for setup in (own, new)]
+        events = [[(event.basis, event.cells) for event in run.tally.events] for run in (self._run, other)]
+        if devices[0] != devices[1] or own.protocol.pairing or events[0] != events[1] or self._own[-1]:
+            return None
+        before, after = own.readout.schedule, new.readout.schedule
+        assert before and after
+        settings = {setting for _, cells in events[0] for setting, _ in cells}
+        more = {setting: float(after.setting(setting) / before.setting(setting)) for setting in settings}
+        ratios = []
+        for basis, cells in events[0]:
+            if len(factors := {more[setting] for setting, _ in cells}) > 1:
+                return None
+            ratios.append(factors.pop() * float(after.kept(basis) / before.kept(basis)))
+        return [ratio * other.finite.rounds / self._run.finite.rounds for ratio in ratios]
 
     def _shape(self, run: Run) -> object:
         """Return all that the attack's feasibility and meaning depend on."""
@@ -43,15 +69,15 @@ class Envelope:
             [(row.high, [float(term.weight) for term in row.terms]) for row in identities],
         )
 
-    def _evidence(self, run: Run) -> float:
-        model, counted, per_round = run.model, 0.0, 0.0
-        rows = model.problem.rows
-        for x, event, least, (most, deficit, surplus) in zip(self._x, model.events, rows, model.limits, strict=False):
-            counted += float(event.count) * math.log1p(-x)
+    def _terms(self, run: Run) -> list[float]:
+        """Return each event's part of the sums with N, and last that of the carriers which no event counts."""
+        model, rows, terms = run.model, run.model.problem.rows, []
+        for x, least, (most, deficit, surplus) in zip(self._x, rows, model.limits, strict=False):
             if x > 0 or most is None:
-                per_round += x * (self._probability(least.terms) - float(deficit))
+                terms.append(x * (self._probability(least.terms) - float(deficit)))
             else:
-                per_round += x * (self._probability(rows[most].terms) + float(surplus))
+                terms.append(x * (self._probability(rows[most].terms) + float(surplus)))
+        terms.append(0.0)
         solved = self._run.model.pieces(self._omegas)
         for piece, before, values in zip(model.pieces(self._omegas), solved, self._attack.pieces, strict=True):
             if piece.carrier_class in self._logarithms:
@@ -59,8 +85,9 @@ class Envelope:
                 factor = ok * values[0] * _ratio(piece.clicks, before.clicks)
                 factor += (error - ok) * values[1] * _ratio(piece.errors, before.errors)
                 factor -= min(ok, error, 0) * (values[2] * _ratio(piece.missed, before.missed) + float(piece.deficit))
-                per_round -= factor * (1 if piece.event is None else 1 - self._x[piece.event])
-        return counted + run.finite.rounds * per_round
+                event = -1 if piece.event is None else piece.event
+                terms[event] -= factor * (1 if piece.event is None else 1 - self._x[event])
+        return [term * run.finite.rounds for term in terms]
 
     def _probability(self, terms: Sequence[Term]) -> float:
         yields = self._attack.yields

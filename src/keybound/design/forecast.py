@@ -54,6 +54,11 @@ class Forecast(Designer):
         """The bits that error correction and hashing take."""
         return self._leak * self._size + self._hashing
 
+    @property
+    def penalty(self) -> float:
+        """About the bits that the run's finite length takes from its score."""
+        return 2 * self._trial.budget / (self._trial.choice.exponent * _LN2)
+
     def key(self, hint: Hint, tolerance: float) -> float:
         """Return the key length, unclipped, and short by no more than about `tolerance` of it."""
 

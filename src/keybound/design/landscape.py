@@ -72,7 +72,7 @@ class Landscape:
         def rise(nearby: Point) -> float:
             return ((key / clock + self._change(forecast, nearby, of_reach=False)) * self._clock(nearby) - key) / total
 
-        return Height(math.log(total), rise)
+        return Height(math.log(total), rise, forecast.penalty * clock / total)
 
     def reach(self, point: Point, _: float = 0.0) -> Height:
         """Return ln(N/N*), for the fewest rounds N* that give key."""
