@@ -19,8 +19,7 @@ from benchmarks.random_runs import PLAIN_SEEDS, random_case
 from keybound.core.balls import precise
 from keybound.core.finite.run import Run
 from keybound.core.study.setup import parse
-from keybound.design.estimate import fixed_cost
-from keybound.design.forecast import Forecast, Hint
+from keybound.design.forecast import Forecast, Hint, fixed_cost
 from keybound.lab.counts.writing import format_counts
 from keybound.lab.simulation import simulate
 from keybound.rates import certified
@@ -146,7 +145,7 @@ def main() -> None:
         _stored(options.output) if options.output else {},
     )
     missing = [seed for seed in seeds if seed not in known or (options.again and known[seed].gap > known[seed].goal)]
-    with ProcessPoolExecutor(options.jobs) as pool, open(options.output or os.devnull, "a") as file:
+    with ProcessPoolExecutor(options.jobs) as pool, Path(options.output or os.devnull).open("a") as file:
         for outcome in pool.map(attempt, missing, chunksize=5):
             known[outcome.seed] = outcome
             print("\n" + json.dumps(outcome), end="", file=file, flush=True)

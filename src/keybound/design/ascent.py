@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from keybound.core.tables.source import SIGNAL
+from keybound.design.scales import NEARLY_ONE
 from keybound.design.search import Point
 from keybound.design.space import Space
 from keybound.solver.hermitian import Array
@@ -105,7 +106,12 @@ class _Chart:
                 curvature = _ANGLE_CURVATURE * (min(max(values[key] / number, 0.02), 1.0) if number > 1e-9 else 1.0)
                 curvature *= max(math.pi / 2 * math.sin(2 * _angle(number)), 0.3) ** 2
             self._units[axis] = math.sqrt(curvature)
-        lows, highs = (self.position(corner).tolist() for corner in ([0.0] * len(start), space.widths))
+        # A probability of 1 may change the protocol, so a climb stays short of it.
+        self._tops = [
+            space.coordinate(axis, NEARLY_ONE) if self._is_angle(axis) else width
+            for axis, width in enumerate(space.widths)
+        ]
+        lows, highs = (self.position(corner).tolist() for corner in ([0.0] * len(start), self._tops))
         self.bounds = list(zip(lows, highs, strict=True))
 
     def position(self, point: Sequence[float]) -> Array:
@@ -118,7 +124,7 @@ class _Chart:
         point, space = list(self._start), self._space
         for (axis, unit), at, (low, high) in zip(self._units.items(), position.tolist(), self.bounds, strict=True):
             if not low + 1e-9 < at < high - 1e-9:
-                point[axis] = 0.0 if at < (low + high) / 2 else space.widths[axis]
+                point[axis] = 0.0 if at < (low + high) / 2 else self._tops[axis]
             else:
                 point[axis] = space.coordinate(axis, _probability(at / unit)) if self._is_angle(axis) else at / unit
         return tuple(point)

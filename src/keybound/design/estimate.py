@@ -9,16 +9,18 @@ from flint import arb
 from keybound.core.asymptotic import Analysis
 from keybound.core.balls import precise
 from keybound.core.errors import CertificateError, NotCertifiedError
-from keybound.core.finite.key import hashing, leak
+from keybound.core.finite.key import leak
 from keybound.core.finite.run import Run
 from keybound.core.proof.key_rate import entropy
 from keybound.core.study.model import Study
+from keybound.design.forecast import Forecast, Hint, fixed_cost
 from keybound.rates.finite_design import Designer
 from keybound.rates.resolution import Resolved, resolve
 from keybound.solver.bounds import certify, estimate
 from keybound.solver.program import Program
 
 _SLOPE = math.sqrt(2 / math.log(2))  # of √(1 − h(e)) at e = 1/2
+_HOPELESS = -30.0  # below any reach
 _SATURATED = 0.999  # a phase-error rate from which the asymptotic bound says nothing
 
 
@@ -95,11 +97,6 @@ def asymptotic(point: Resolved) -> Merit:
     return _guarded(lambda: _asymptotic(point, False))
 
 
-def fixed_cost(run: Run) -> float:
-    """Return the bits that any run pays: for hashing, and for the chain rules that join correlated rounds."""
-    return float(hashing(run)) + (run.groups - 1) * math.log2(2 / float(run.smoothing()) ** 2)
-
-
 def _guarded(compute: Callable[[], Merit]) -> Merit:
     try:
         found = compute()
@@ -128,6 +125,10 @@ def _finite(point: Resolved, public: bool) -> Merit:
         return FAILED
     best = Designer(run, point.prediction).best_key()
     carrying, errors = best.design.carriers[0]
+    if point.setup.study.data is None and (carrying < 1 or errors > 0.45 * carrying):
+        # The bound is saturated, and flat. The number of rounds that would give key still has a slope.
+        before = resolve(point.setup.study.with_values({"finite.design": "before"}))
+        return Merit(min(max(Forecast(before, 0.0).reach(Hint()), _HOPELESS), 0.0), 1.0, 1.0)
     if carrying < 1:
         return Merit(-1 / (1 + best.choice.exponent * float(run.tally.sifted)), 1.0, 0.0)
     secret = carrying * float(1 - entropy(errors / carrying))

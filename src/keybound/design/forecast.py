@@ -9,11 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from keybound.core.finite.key import leak
+from keybound.core.finite.key import hashing, leak
 from keybound.core.finite.run import Run
 from keybound.core.protocols.assembly import VACUUM
 from keybound.design.envelope import Envelope
-from keybound.design.estimate import fixed_cost
 from keybound.rates.finite_design import Choice, Designer, Trial
 from keybound.rates.resolution import Resolved
 from keybound.solver.attack import AttackProgram
@@ -24,6 +23,11 @@ _LN2 = math.log(2)
 _TUNING = Tuning(tolerance=1e-8)
 _SOLVES = 12
 _LONGEST = 1e9  # a run that has no key at this many times its length is taken to have none at any
+
+
+def fixed_cost(run: Run) -> float:
+    """Return the bits that any run pays: for hashing, and for the chain rules that join correlated rounds."""
+    return float(hashing(run)) + (run.groups - 1) * math.log2(2 / float(run.smoothing()) ** 2)
 
 
 class Hint(NamedTuple):
@@ -116,8 +120,8 @@ class Forecast(Designer):
 
     def _usual_exponent(self) -> float:
         """The few test rounds speak for the many key rounds, so s goes as √tests/sifted."""
-        tally = self._run.tally
-        tests = sum(float(event.count) for event in tally.events if event.basis != "Z" and not event.is_key)
+        tally, relay = self._run.tally, self._run.setup.readout.relay
+        tests = sum(float(event.count) for event in tally.events if (relay or event.basis != "Z") and not event.is_key)
         sifted, tests = float(tally.sifted) * self._size + 1, tests * self._size + 1
         return math.sqrt(self._typical * min(tests, sifted)) / sifted / 3
 
@@ -134,7 +138,10 @@ class Forecast(Designer):
             if trial.score == -math.inf:
                 break
             cuts.append(Cut(advised.exponent, advised.guesses, trial.score, trial.design))
-            if (advised := advice(cuts, trial.budget)).gain < negligible(self._trial.score - self.cost):
+            advised = advice(cuts, trial.budget)
+            # Far too large an exponent saturates the attack, which then hides how much a smaller one would gain.
+            saturated = all(cut.design.divergence > 2 * trial.budget for cut in cuts)
+            if advised.gain < negligible(self._trial.score - self.cost) and not saturated:
                 break
         self.hint = Hint(advised.exponent / unit, advised.guesses, self._size)
         return advised.gain

@@ -12,11 +12,13 @@ from keybound.core.tables.values import replaced
 from keybound.design.best import key_rate
 from keybound.design.bracket import Bracket, Probe
 from keybound.design.estimate import merit
-from keybound.design.scales import scale_of
+from keybound.design.optimization import optimized
+from keybound.design.scales import Scale, scale_of
 from keybound.lab.keys import ANALYSIS_CHOICES, CLOCK, chosen_before_run, get_value
 from keybound.rates.progress import Progress
 from keybound.rates.resolution import resolve
 
+_CLOSE = 0.02  # of the range: an optimum that near is taken to be on the same hill
 _DEPTH = 1e-24  # from an end at 0, a limit is resolved down to this share of the other end
 
 
@@ -60,7 +62,7 @@ def limit(study: Study, vary: str, between: Sequence[float], *, min_rate: float 
     low, high, min_rate = _checked_arguments(study, vary, between, min_rate)
     scale = scale_of(study, vary, low, high, _DEPTH)
     require_variable(study, vary)
-    probe = _Prober(replaced(study, sweep=None), vary, min_rate)
+    probe = _Prober(replaced(study, sweep=None), vary, min_rate, scale)
     ends = [probe(round(end) if scale.whole else end) for end in (scale.low, scale.high)]
     bracket = Bracket(probe, scale, *ends)
     try:
@@ -84,8 +86,8 @@ def limit(study: Study, vary: str, between: Sequence[float], *, min_rate: float 
 class _Prober:
     """Certifies the study at values of one key, each once."""
 
-    def __init__(self, study: Study, vary: str, min_rate: float) -> None:
-        self._study, self._vary, self._min_rate = study, vary, min_rate
+    def __init__(self, study: Study, vary: str, min_rate: float, scale: Scale) -> None:
+        self._study, self._vary, self._min_rate, self._scale = study, vary, min_rate, scale
         self._known: dict[float, Probe] = {}
         self._progress = Progress()
 
@@ -97,7 +99,7 @@ class _Prober:
 
     def _certify(self, value: float) -> Probe:
         try:
-            result = key_rate(self._study.with_values(self._head_start(value) | {self._vary: value}))
+            result = key_rate(optimized(self._study.with_values({self._vary: value}), self._neighbours(value)))
         except ConflictError as error:
             return Probe(value, "conflict", error=error)
         except NotCertifiedError as error:
@@ -109,13 +111,18 @@ class _Prober:
         margin = merit(resolve(result.study)).margin(demand)
         return Probe(value, "key" if key > 0 and key >= demand else "no key", margin, result)
 
-    def _head_start(self, value: float) -> dict[str, Any]:
-        """Return the optimised values of the nearest point with key, for the next optimisation to start from."""
-        keyed = [point for point in self._known.values() if point.verdict == "key"]
-        nearest = min(keyed, key=lambda point: abs(point.value - value), default=None)
-        if nearest is None or nearest.result is None:
-            return {}
-        return {key: get_value(nearest.result.study, key) for key in self._study.optimize or ()}
+    def _neighbours(self, value: float) -> list[dict[str, float]]:
+        """Return the optimised values of the nearest point with key: twice if it is close enough to need no guard."""
+        scale = self._scale
+        keyed = {
+            abs(scale.position(point.value) - scale.position(value)): point.result.study
+            for point in self._known.values()
+            if point.result and point.verdict == "key"
+        }
+        if not keyed:
+            return []
+        values = {key: get_value(keyed[min(keyed)], key) for key in self._study.optimize or ()}
+        return [values] * (1 + (min(keyed) < _CLOSE * (scale.position(scale.high) - scale.position(scale.low))))
 
 
 def _checked_arguments(study: Study, vary: str, between: Sequence[float], min_rate: float) -> tuple[float, ...]:

@@ -24,6 +24,7 @@ _FINE, _ROUGH = 2e-5, 3e-3  # the gain in ln(key) of a climb's last step
 _PROBES = (1.1, 2.3, 4.6)  # distances from the top, at which to look for another hill
 _GLANCE = 0.1  # the accuracy there
 _LOST_POINTS = 20  # for each axis, where no length of run gives key
+_IDLE, _IN_USE = 1e-4, 0.01  # a probability at which a setting gives no slope, and one at which it does
 _LOW_CUTOFF = 4
 _DISCARD, _TAG = "finite.discard", "finite.key_round"
 
@@ -40,6 +41,8 @@ def best_design(study: Study, space: Space, held: Mapping[str, float], start: Po
     """
     if _DISCARD in space.keys:  # discarding only shortens the run
         start = _moved(start, space.keys.index(_DISCARD), 0.0)
+    if _TAG in space.keys and space.values(start)[_TAG] == 1:
+        start = _moved(start, axis := space.keys.index(_TAG), space.coordinate(axis, 1 - _IN_USE))
     full = Landscape(study, space, held, progress := Progress())
     cutoff = 0
     if not study.source.photon_cutoff and CUTOFF not in space.keys:
@@ -118,8 +121,15 @@ class _RunSearch:
                         break
                     valley = point
         self._land.hint = hint
-        values = space.values(top)
-        if any(space.scale(axis).kind == "logit" and 0 < values[key] < 1e-4 for axis, key in enumerate(space.keys)):
+        values, idle = space.values(top), False
+        for axis, name in enumerate(space.keys):
+            share = space.number(axis, top[axis])
+            if space.scale(axis).kind == "logit" and name not in (_DISCARD, _TAG) and not _IDLE < share < 1 - _IDLE:
+                idle |= values[name] < _IDLE  # its intensity then has no slope either
+                point = _moved(top, axis, space.coordinate(axis, _IN_USE if share < 0.5 else 1 - _IN_USE))
+                if self._key(point) > self._key(top) * (1 - _IN_USE / 2):  # it is of some use
+                    yield point
+        if idle:
             yield self._foothold(top)
 
     def _without_tags(self, top: Point) -> Point:
