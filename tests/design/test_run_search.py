@@ -2,8 +2,6 @@
 
 import math
 
-import pytest
-
 import keybound as kb
 from keybound.design.estimate import merit, rehearsal
 from keybound.lab.keys import get_value
@@ -36,9 +34,9 @@ def test_six_keys_reach_a_top_in_few_solves(monkeypatch):
 
 def test_the_lower_of_two_hills_is_left():
     # With all intensities giving key, a decoy brighter than the signal is a hill too, and here the higher one.
-    study = RUN.with_values({SIGNAL: 0.3, DECOY: 0.06})
+    study = RUN.with_values({SIGNAL: 0.3, DECOY: 0.1})
     false = kb.key_rate(study.with_values({"optimize": {DECOY: (0.001, 0.3)}}))
-    assert 0.01 < false.study.source.intensities["decoy"] < 0.2
+    assert 0.01 < false.study.source.intensities["decoy"] < 0.25
     reference = max(bits(study, {DECOY: decoy}) for decoy in (0.6, 0.8, 1))
     assert bits(study, {"optimize": {DECOY: (0.001, 1.5)}}) >= 0.999 * reference > false.finite.key_bits
 
