@@ -39,11 +39,11 @@ def _source(emitter: Emitter, own: Mapping[str, str]) -> Iterator[str]:
     sender = emitter.sender
     epsilon = sender.epsilon or 0
     stated = (
-        f"an infidelity of its own, as the study lists it and at most epsilon = {max(epsilon.values()):g},"
+        f"its own infidelity epsilon of its reference (the study lists them; the largest is {max(epsilon.values()):g})"
         if isinstance(epsilon, Mapping)
-        else f"infidelity epsilon = {epsilon:g}"
+        else f"infidelity epsilon = {epsilon:g} of its reference"
     )
-    text = f"in every pulse, each state is within {stated} of its reference, with all modes counted"
+    text = f"in every pulse, each state is within {stated}, with all modes counted"
     text += f"; Trojan-horse light is at most {float(emitter.trojan_intensity):g} photons per pulse"
     if sender.isolation_db is not None:
         text += f", from {sender.injected_photons:g} injected and {sender.isolation_db:g} dB of round-trip isolation"

@@ -23,8 +23,11 @@ _MANY, _LONG = 300, 15  # the components, or the amplitudes of one, from which a
 
 
 @precise
-def certified(study: Study, table: CountTable | None = None) -> Result:
-    """Return the certified result at the study's own point. `table` holds its [data], if they were read already."""
+def certified(study: Study, table: CountTable | None = None, designer: type[Designer] = Designer) -> Result:
+    """Return the certified result at the study's own point. `table` holds its [data], if they were read already.
+
+    `designer` chooses a finite run's proof. Whatever it proposes is checked.
+    """
     setup, table, prediction, warnings = resolve(study, table)
     run = Run(setup, table) if study.finite else None
     analysis = Analysis(setup, table)
@@ -39,7 +42,7 @@ def certified(study: Study, table: CountTable | None = None) -> Result:
                     require_consistent(Analysis(for_prediction(setup), prediction))
                 warnings += prediction_warnings(run, prediction)
             _progress(analysis, "the finite-size key")
-            run_proof = Designer(run, prediction).proof()
+            run_proof = designer(run, prediction).proof()
         proof = Proof(tuple(entry.multipliers for entry in found), witness, run_proof)
         return conclude(analysis, [entry.bound for entry in found], proof, run, warnings)
     except CertificateError as error:

@@ -80,7 +80,8 @@ def _units(analysis: Analysis) -> Array:
         if analysis.table.counted:
             return math.sqrt(max(count * (1 - count / pulses), 1)) / pulses
         low, high = origin.interval
-        return ((high - low) / 2 if origin.event.row.bars else count) + ZERO_YIELD * largest
+        barred = origin.event.row.bars and high - low > 1e-12 * count  # a row's other number may have the only bar
+        return ((high - low) / 2 if barred else count) + ZERO_YIELD * largest
 
     return np.array([unit(origin) if origin else 0.0 for origin in analysis.origins])
 

@@ -217,13 +217,20 @@ class Designer:
             dropped = [group for value, group in weak[:batch] if value < worth / 8 or group is weak[0][1]]
             rest = [group for group in partition if group not in dropped]
             other = self._try(best.choice._replace(partition=rest)) if rest else best
-            if other.score > best.score:
+            if other.score > best.score and (not self._run.setup.protocol.pairing or self._passes(other)):
                 best = other
             elif len(dropped) > 1:
                 batch = len(dropped) // 2
             else:
                 kept += dropped
         return best
+
+    def _passes(self, trial: Trial) -> bool:
+        """Return whether the checker confirms a trial. With events left out, pairs' yields can outgrow the solver."""
+        for factor in (1, 10, 100):
+            with suppress(CertificateError):
+                return _is_tight(trial, self._check(trial, factor * trial.design.least_margin)[0])
+        return False
 
     def _checked(self, trial: Trial, retreats: int = 3) -> tuple[float, Multipliers]:
         """Return the exponent and the repaired multipliers that give the best checked bound."""
@@ -232,7 +239,7 @@ class Designer:
             trial = trial if tuning is TUNINGS[0] else self._try(trial.choice, tuning)
             if trial.score > -math.inf and (entry := repaired(trial.design.least_margin, partial(self._check, trial))):
                 found.append(entry)
-                if trial.design.evidence - entry[0] < _TIGHT * abs(trial.design.evidence) + trial.budget / 2:
+                if _is_tight(trial, entry[0]):
                     break
         if not found and retreats:  # a run with no key drives the exponent up, past what doubles resolve
             return self._checked(self._try(trial.choice._replace(exponent=trial.choice.exponent / 64)), retreats - 1)
@@ -276,6 +283,10 @@ class Designer:
         if not found:
             raise NotCertifiedError("no finite key could be certified: no channel was found that gives these counts.")
         return min(found, key=lambda entry: entry[1])
+
+
+def _is_tight(trial: Trial, evidence: float) -> bool:
+    return trial.design.evidence - evidence < _TIGHT * abs(trial.design.evidence) + trial.budget / 2
 
 
 def _score(trial: Trial) -> float:

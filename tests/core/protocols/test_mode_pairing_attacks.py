@@ -156,3 +156,16 @@ def test_no_pair_that_eve_can_pick_earns_more_than_the_proof_allows(values):
     result = kb.key_rate(study(None, run | {"postprocessing.phase_slices": 8}).with_values(values))
     assert result.finite.key_bits > 0
     assert -1e-3 < worst_mean_factor(result, 6) < 1e-9  # and some pair earns just that
+
+
+def test_a_run_pays_for_both_senders_side_channels_once_in_every_round():
+    rounds, alice, bob = 10**13, 1e-10, 3e-11
+    run = {"finite": {"rounds": rounds, "intensity_probabilities": SHARES}, "source.bob.epsilon": bob}
+    result = kb.key_rate(study(alice, run | {"channel.distance_km": 50}))
+    stored = parse(result.certificate, "")
+    key, events = stored.proof.finite.key, Run(*contents(stored)).tally.events
+    rows = key.multipliers.rows
+    evidence = math.fsum(float(event.count) * math.log1p(-x) for x, event in zip(rows, events, strict=False))
+    evidence -= rounds * rows[len(events)] / INTERVAL * (alice + bob) + 2 * math.log(4 / 1e-10)
+    most = evidence / key.exponent / math.log(2) - result.finite.leaked_bits
+    assert 0 < 0.999 * most < result.finite.key_bits < most

@@ -61,7 +61,7 @@ class TimeBins:
     """
 
     def __init__(self, readout: PairReadout, cutoff: int, spare: int) -> None:
-        self._readout, self._schedule, self._cutoff, self._spare = readout, readout.analysed, cutoff, spare
+        self._readout, self._schedule, self._cutoff, self._spare = readout, readout.analysed, max(cutoff, 1), spare
         self._component, self._weights = cache(self._new_component), cache(self._new_weights)
         self._wrong = (1 - (1 / arb(self._schedule.slices)).sinc_pi()) / 2
 

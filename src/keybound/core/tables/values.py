@@ -21,6 +21,10 @@ class Section(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
+    def __dir__(self) -> list[str]:
+        """Offer the table's keys for completion, without pydantic's own names."""
+        return list(type(self).model_fields)
+
 
 def replaced(section: S, **values: Any) -> S:
     """Return a copy with other values, which are not checked. It is for values that keybound itself supplies."""
