@@ -19,7 +19,8 @@ from benchmarks.random_runs import PLAIN_SEEDS, random_case
 from keybound.core.balls import precise
 from keybound.core.finite.run import Run
 from keybound.core.study.setup import parse
-from keybound.design.forecast import Forecast, Hint, fixed_cost
+from keybound.design.forecast import Forecast
+from keybound.design.tuning import Hint, fixed_cost
 from keybound.lab.counts.writing import format_counts
 from keybound.lab.simulation import simulate
 from keybound.rates import certified

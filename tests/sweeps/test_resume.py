@@ -61,7 +61,7 @@ def test_rows_outlast_changes_to_the_grid(study, inline, table, read_csv):
 def test_failed_points_are_tried_again(study, inline, tmp_path, monkeypatch, read_csv):
     path = tmp_path / "table.csv"
     with monkeypatch.context() as patch:
-        patch.setattr(kb, "key_rate", lambda _: 1 / 0, raising=False)
+        patch.setattr("keybound.sweeps.point.best_result", lambda *_: 1 / 0)
         kb.sweep(study, inline, output=path)
     kb.sweep(study, inline, output=path)
     assert [row["error"] for row in read_csv(path)] == [""] * 6

@@ -65,7 +65,7 @@ def test_a_failed_point_spoils_no_other(study, inline):
 
 
 def test_an_unforeseen_exception_is_a_failed_point(study, inline, monkeypatch):
-    monkeypatch.setattr(kb, "key_rate", lambda _: math.sqrt(-1), raising=False)
+    monkeypatch.setattr("keybound.sweeps.point.best_result", lambda *_: math.sqrt(-1))
     assert kb.sweep(study, inline)[0]["error"].startswith("ValueError")
 
 

@@ -1,5 +1,7 @@
 """A study's certified result, at its best point if it has free values."""
 
+from collections.abc import Mapping, Sequence
+
 from keybound.core.errors import InputError
 from keybound.core.result import Result
 from keybound.core.study.model import Study
@@ -14,9 +16,14 @@ def key_rate(study: Study) -> Result:
     """
     if not isinstance(study, Study):
         raise InputError("key_rate takes a Study. Read a file with keybound.load(path) first.")
-    study = study.model_copy()  # checks it again: pydantic has ways to make a model that skip that
-    if study.optimize:
-        from keybound.design.optimization import optimized
+    return best_result(study.model_copy())  # checks it again: pydantic has ways to make a model that skip that
 
-        study = optimized(study)
-    return certified(study)
+
+def best_result(study: Study, neighbours: Sequence[Mapping[str, float]] = ()) -> Result:
+    """Return the same. `neighbours` are the best values of like studies, for the search to start from."""
+    if not study.optimize:
+        return certified(study)
+    from keybound.design.optimization import optimized
+    from keybound.design.tuning import Tuner
+
+    return certified(optimized(study, neighbours), designer=Tuner)

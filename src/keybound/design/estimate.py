@@ -13,7 +13,8 @@ from keybound.core.finite.key import leak
 from keybound.core.finite.run import Run
 from keybound.core.proof.key_rate import entropy
 from keybound.core.study.model import Study
-from keybound.design.forecast import Forecast, Hint, fixed_cost
+from keybound.design.forecast import Forecast
+from keybound.design.tuning import Hint, fixed_cost
 from keybound.rates.finite_design import Designer
 from keybound.rates.resolution import Resolved, resolve
 from keybound.solver.bounds import certify, estimate

@@ -5,19 +5,17 @@ Both are unchecked, and smooth enough to climb. Use them under `balls.precise`.
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from keybound.core.finite.key import hashing, leak
+from keybound.core.finite.key import leak
 from keybound.core.finite.run import Run
-from keybound.core.protocols.assembly import VACUUM
 from keybound.design.envelope import Envelope
-from keybound.rates.finite_design import Choice, Designer, Trial
+from keybound.design.tuning import Hint, Tuner, fixed_cost
+from keybound.rates.finite_design import Trial
 from keybound.rates.resolution import Resolved
 from keybound.solver.attack import AttackProgram
 from keybound.solver.conic import Tuning
-from keybound.solver.cuts import LARGEST_EXPONENT, Advice, Cut, advice
 
 _LN2 = math.log(2)
 _TUNING = Tuning(tolerance=1e-8)
@@ -25,27 +23,14 @@ _SOLVES = 12
 _LONGEST = 1e9  # a run that has no key at this many times its length is taken to have none at any
 
 
-def fixed_cost(run: Run) -> float:
-    """Return the bits that any run pays: for hashing, and for the chain rules that join correlated rounds."""
-    return float(hashing(run)) + (run.groups - 1) * math.log2(2 / float(run.smoothing()) ** 2)
-
-
-class Hint(NamedTuple):
-    """Where to begin for a run nearby: s in its usual unit, the guesses e, and the multiple of the rounds."""
-
-    exponent: float = 1.0
-    guesses: tuple[float, ...] = ()
-    size: float = 1.0
-
-
-class Forecast(Designer):
+class Forecast(Tuner):
     """One point of a search. `code_cost` is what a proof chosen after the run adds to the budget, in nats."""
 
     def __init__(self, point: Resolved, code_cost: float) -> None:
         self.cutoff, self._code_cost = point.setup.cutoff, code_cost
         super().__init__(Run(point.setup, point.table), point.prediction)
         self._fixed += code_cost
-        self._leak, self._hashing, self._size = leak(self._run), fixed_cost(self._run), 1.0
+        self._leak, self._hashing = leak(self._run), fixed_cost(self._run)
         self._envelope: Envelope | None = None
         self._trial: Trial
 
@@ -118,33 +103,13 @@ class Forecast(Designer):
         """Return N ∂key/∂N where the key is zero."""
         return self._trial.budget / (self._trial.choice.exponent * _LN2) + self._hashing
 
-    def _usual_exponent(self) -> float:
-        """The few test rounds speak for the many key rounds, so s goes as √tests/sifted."""
-        tally, relay = self._run.tally, self._run.setup.readout.relay
-        tests = sum(float(event.count) for event in tally.events if (relay or event.basis != "Z") and not event.is_key)
-        sifted, tests = float(tally.sifted) * self._size + 1, tests * self._size + 1
-        return math.sqrt(self._typical * min(tests, sifted)) / sifted / 3
-
     def _tune(self, hint: Hint, negligible: Callable[[float], float], solves: int) -> float:
-        """Follow the advice until its gain is negligible for the key, and return that. Keep the best trial's attack."""
-        vacuum = any(piece.carrier_class == VACUUM for piece in self._run.model.pieces(self.omegas))
-        guesses = (*hint.guesses, *(0.03, 0.1 if self._has_epsilon else 2.0**-20)[len(hint.guesses) :])[: 1 + vacuum]
-        unit, cuts = self._usual_exponent(), list[Cut]()
-        advised, self._envelope = Advice(min(hint.exponent * unit, LARGEST_EXPONENT), guesses, 0.0), None
-        for _ in range(solves):
-            trial = self._try(Choice(advised.exponent, advised.guesses, self._each), _TUNING)
-            if not cuts or trial.score > self._trial.score:
-                self._trial, self._attack = trial, self._attacks.last_attack()
-            if trial.score == -math.inf:
-                break
-            cuts.append(Cut(advised.exponent, advised.guesses, trial.score, trial.design))
-            advised = advice(cuts, trial.budget)
-            # Far too large an exponent saturates the attack, which then hides how much a smaller one would gain.
-            saturated = all(cut.design.divergence > 2 * trial.budget for cut in cuts)
-            if advised.gain < negligible(self._trial.score - self.cost) and not saturated:
-                break
-        self.hint = Hint(advised.exponent / unit, advised.guesses, self._size)
-        return advised.gain
+        """Keep the best trial and its attack, and return what more trials might gain."""
+        self._envelope, solved = None, False
+        for trial in self._trials(hint, self._each, _TUNING, lambda score: negligible(score - self.cost), solves):
+            if not solved or trial.score > self._trial.score:
+                self._trial, self._attack, solved = trial, self._attacks.last_attack(), True
+        return self._gain
 
     def _resize(self, size: float) -> None:
         if size != self._size:

@@ -9,9 +9,10 @@ from keybound.core.errors import CertificateError, InputError, NotCertifiedError
 from keybound.core.finite.run import Run
 from keybound.core.study.model import Study
 from keybound.design.ascent import Height
-from keybound.design.forecast import Forecast, Hint
+from keybound.design.forecast import Forecast
 from keybound.design.search import Point
 from keybound.design.space import Space
+from keybound.design.tuning import Hint
 from keybound.lab.keys import CLOCK
 from keybound.rates.finite_design import Designer
 from keybound.rates.progress import Progress

@@ -9,10 +9,9 @@ from keybound.core.result import Result
 from keybound.core.study.model import Study
 from keybound.core.tables import values
 from keybound.core.tables.values import replaced
-from keybound.design.best import key_rate
+from keybound.design.best import best_result
 from keybound.design.bracket import Bracket, Probe
 from keybound.design.estimate import merit
-from keybound.design.optimization import optimized
 from keybound.design.scales import Scale, scale_of
 from keybound.lab.keys import ANALYSIS_CHOICES, CLOCK, chosen_before_run, get_value
 from keybound.rates.progress import Progress
@@ -99,7 +98,7 @@ class _Prober:
 
     def _certify(self, value: float) -> Probe:
         try:
-            result = key_rate(optimized(self._study.with_values({self._vary: value}), self._neighbours(value)))
+            result = best_result(self._study.with_values({self._vary: value}), self._neighbours(value))
         except ConflictError as error:
             return Probe(value, "conflict", error=error)
         except NotCertifiedError as error:

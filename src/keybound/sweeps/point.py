@@ -8,8 +8,8 @@ from keybound.core.protocols import protocol_named
 from keybound.core.study.defaults import senders
 from keybound.core.study.model import Study
 from keybound.design.analytic import analytic_optimum
+from keybound.design.best import best_result
 from keybound.design.closed_forms import has_closed_form
-from keybound.design.optimization import optimized
 from keybound.lab.keys import CLOCK, get_value
 from keybound.sweeps import table
 from keybound.sweeps.grid import Point
@@ -51,7 +51,7 @@ def failure(cause: BaseException | str) -> Row:
 
 
 def _results(study: Study, starts: Sequence[Point], codes: list[str]) -> Row:
-    result = keybound.key_rate(optimized(study, starts))
+    result = best_result(study, starts)
     row: Row = {key: get_value(result.study, key) for key in study.optimize or ()}
     row |= {name: getattr(result, name) for name in (*table.RATES, table.SPEED, "single_photon_yield", "conditional")}
     if result.finite:
