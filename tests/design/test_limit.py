@@ -49,12 +49,12 @@ def run(tmp_path, monkeypatch):
 @pytest.fixture
 def failing(monkeypatch):
     def fail_where(condition):
-        def key_rate(study):
+        def best_result(study, _):
             if condition(study.channel.distance_km):
                 raise kb.NotCertifiedError("no bound could be certified")
             return kb.key_rate(study)
 
-        monkeypatch.setattr(search, "key_rate", key_rate)
+        monkeypatch.setattr(search, "best_result", best_result)
 
     return fail_where
 

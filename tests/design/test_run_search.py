@@ -68,6 +68,15 @@ def test_a_proof_chosen_afterwards_asks_for_more_tests():
     assert after.finite.key_bits > bits(before.study, {"finite.design": "after"})
 
 
+def test_an_optimised_point_has_its_proof_tuned_to_the_top():
+    # Near the end of the key, the vacuum's phase-error rate is a third, and it still gives a fifth of the key.
+    design = {"finite.alice_key_basis": 0.49, "finite.bob_key_basis": 0.58, SIGNAL: 0.75, DECOY: 0.154}
+    design |= {"finite.intensity_probabilities": {"signal": 0.06, "decoy": 0.9124, "vacuum": 0.0276}}
+    study = example("finite-decoy-bb84", design | {"channel.distance_km": 230})
+    result = kb.key_rate(study.with_values({"optimize": {"finite.discard": (0, 1)}}))
+    assert kb.verify(result.certificate).finite.key_bits == result.finite.key_bits >= max(435, bits(study))
+
+
 def test_the_merit_has_a_slope_far_from_key():
     margins = [merit(rehearsal(SINGLE.with_values({"finite.rounds": rounds}))).margin() for rounds in (1e2, 1e3, 1e4)]
     assert -math.inf < margins[0] < margins[1] - 0.1 < margins[2] - 0.2 < -1

@@ -106,7 +106,7 @@ class Forecast(Tuner):
     def _tune(self, hint: Hint, negligible: Callable[[float], float], solves: int) -> float:
         """Keep the best trial and its attack, and return what more trials might gain."""
         self._envelope, solved = None, False
-        for trial in self._trials(hint, self._each, _TUNING, lambda score: negligible(score - self.cost), solves):
+        for trial in self._trials(hint, _TUNING, lambda score: negligible(score - self.cost), solves):
             if not solved or trial.score > self._trial.score:
                 self._trial, self._attack, solved = trial, self._attacks.last_attack(), True
         return self._gain

@@ -10,11 +10,9 @@ from keybound.core.protocols.assembly import VACUUM
 from keybound.rates.finite_design import Choice, Designer, Trial
 from keybound.solver.conic import Tuning
 from keybound.solver.cuts import LARGEST_EXPONENT, Advice, Cut, advice
-from keybound.solver.finite import Partition
 
 _SOLVES = 16
 _TOLERANCE = 2e-5  # of the key
-_RARE = 0.05  # the solver takes every event to be expected at least this often
 
 
 def fixed_cost(run: Run) -> float:
@@ -39,22 +37,10 @@ class Tuner(Designer):
         if self._run.after or self._run.setup.study.data or start:
             return super().best_key(start)
         cost = leak(self._run) + fixed_cost(self._run)
-
-        def tuned(hint: Hint, partition: Partition) -> Trial:
-            trials = self._trials(hint, partition, Tuning(), lambda score: _TOLERANCE * abs(score - cost) + 0.1, _SOLVES)
-            return max(trials, key=lambda trial: trial.score)
-
-        if (best := tuned(Hint(), self._each)).score <= cost:
-            return max(best, super().best_key(), key=lambda trial: trial.score)
-        # With x < 0 the solver counts on a rare event's clicks, which will not come.
-        kept = [[index] for (index,) in self._each if self._counts[index] >= _RARE or best.design.x[index] >= 0]
-        other = tuned(self.hint, kept) if len(kept) < len(self._each) else best
-        return max(best, other, key=self._real_score)
-
-    def _real_score(self, trial: Trial) -> float:
-        rare = (self._counts < _RARE) & (trial.design.x < 0)
-        missing = zip((_RARE - self._counts[rare]).tolist(), trial.design.x[rare].tolist(), strict=True)
-        return trial.score - sum(count * math.log2(1 - x) for count, x in missing) / trial.choice.exponent
+        trials = list(self._trials(Hint(), Tuning(), lambda score: _TOLERANCE * abs(score - cost) + 0.1, _SOLVES))
+        if all(trial.score <= cost for trial in trials):
+            trials.append(super().best_key())
+        return max(trials, key=lambda trial: trial.score)
 
     def _usual_exponent(self) -> float:
         """The few test rounds speak for the many key rounds, so s goes as √tests/sifted."""
@@ -63,16 +49,14 @@ class Tuner(Designer):
         sifted, tests = float(tally.sifted) * self._size + 1, tests * self._size + 1
         return math.sqrt(self._typical * min(tests, sifted)) / sifted / 3
 
-    def _trials(
-        self, hint: Hint, partition: Partition, tuning: Tuning, negligible: Callable[[float], float], solves: int
-    ) -> Iterator[Trial]:
+    def _trials(self, hint: Hint, tuning: Tuning, negligible: Callable[[float], float], solves: int) -> Iterator[Trial]:
         """Follow the advice until its gain is negligible at the best score. `hint` and `_gain` then hold the last."""
         vacuum = any(piece.carrier_class == VACUUM for piece in self._run.model.pieces(self.omegas))
         guesses = (*hint.guesses, *(0.03, 0.1 if self._has_epsilon else 2.0**-20)[len(hint.guesses) :])[: 1 + vacuum]
         unit, cuts = self._usual_exponent(), list[Cut]()
         advised = Advice(min(hint.exponent * unit, LARGEST_EXPONENT), guesses, 0.0)
         for _ in range(solves):
-            yield (trial := self._try(Choice(advised.exponent, advised.guesses, partition), tuning))
+            yield (trial := self._try(Choice(advised.exponent, advised.guesses, self._each), tuning))
             if trial.score == -math.inf:
                 break
             cuts.append(Cut(advised.exponent, advised.guesses, trial.score, trial.design))
