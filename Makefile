@@ -39,6 +39,8 @@ bench: .venv/bench.stamp
 	$(BIN)/python -m benchmarks.compare
 	@echo
 	$(BIN)/python -m benchmarks.scaling
+	@echo
+	$(BIN)/python -m benchmarks.release
 
 stress: .venv/base.stamp
 	$(BIN)/python -m benchmarks.stress

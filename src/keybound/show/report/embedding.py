@@ -8,10 +8,10 @@ from typing import Any
 
 from keybound.core import limits
 from keybound.core.errors import InputError
-from keybound.core.files import read_bytes, read_text
+from keybound.core.files import read_text
 
 _PREFIX = "data:application/json;base64,"
-_LINK = re.compile(rb'href="' + re.escape(_PREFIX).encode() + rb'([^"]*)"')  # users' text has its quotes escaped
+_LINK = re.compile(f'href="{re.escape(_PREFIX)}([^"]*)"')  # users' text has its quotes escaped
 _REPORT_BYTES = 2 * limits.CERTIFICATE_BYTES
 
 
@@ -37,7 +37,7 @@ def is_certificate(path: Path) -> bool:
 
 def certificate_in(path: Path) -> Any:
     """Return the JSON of a report's certificate, not yet verified. Raises InputError."""
-    found = _LINK.findall(read_bytes(path, _REPORT_BYTES))
+    found = _LINK.findall(read_text(path, _REPORT_BYTES))
     if len(found) != 1:
         raise InputError(f"{path}: a report holds one certificate, and this file holds {len(found)}. Get a fresh copy.")
     try:
