@@ -17,9 +17,10 @@ _MOST_SUSPECTS = 4
 _LEAST_WEIGHT = 0.5  # of a row in the proof of the conflict, against the heaviest
 _CHEAP = 1e-3  # the price of moving a suspect, against moving any other row
 
-_CAUSES = """
+_TOLERANCE = " (source.intensity_tolerance states how well they are known)"
+_CAUSES = f"""
   - a number or a label was copied wrongly, or two columns are swapped;
-  - the intensities are not as calibrated (source.intensity_tolerance states how well they are known);
+  - the intensities are not as calibrated{_TOLERANCE};
   - the background or the alignment drifted between settings, or a receiver's two bases detect differently;
   - the states differ from their description by more than source.epsilon."""
 _ROUNDED = """
@@ -28,6 +29,8 @@ _NARROW_BARS = """
   - one standard error is missed a third of the time. Raise data.standard_errors, and give every number its bar;"""
 _RECEIVER = """
   - Bob's bases differ by more than [receiver] allows, in its efficiencies, its splitter or its dark counts;"""
+_PAIRS = """
+  - postprocessing.phase_slices or the probabilities are not the run's, or X rows with an empty pair were sliced too;"""
 _CAUTION = """
 Do not raise epsilon until the data fit: that a value fits does not make it true. Measure the source instead."""
 
@@ -66,7 +69,8 @@ def require_consistent(analysis: Analysis) -> Fit:
         + "Likely causes:"
         + (_NARROW_BARS if any(row.bars for row in analysis.table.rows) else _ROUNDED) * (not analysis.table.counted)
         + _RECEIVER * (analysis.setup.readout.detectors is not None)
-        + _CAUSES
+        + _PAIRS * (paired := analysis.setup.protocol.pairing is not None)
+        + _CAUSES.replace(_TOLERANCE * paired, "")
         + _CAUTION
     )
 

@@ -204,3 +204,8 @@ def test_what_the_proof_does_not_cover_is_refused(values, message):
 def test_more_pairs_than_the_rounds_can_make_are_refused():
     with pytest.raises(kb.InputError, match="pairs need more than"):
         kb.key_rate(example("zhu-101km", {"finite.rounds": 9 * 10**8}))
+
+
+def test_the_wrong_number_of_slices_is_a_conflict_that_names_it():
+    with pytest.raises(kb.ConflictError, match=r"phase_slices or the probabilities(.|\n)*as calibrated;"):
+        kb.key_rate(example("zhu-101km", {"postprocessing.phase_slices": 32}))
