@@ -1,4 +1,4 @@
-"""Draw the five figures of docs/figures.md from the shipped studies.
+"""Draw the manual's figures: five from the shipped studies, and two by scripts of their own.
 
 python docs/figures/draw.py [--tables FOLDER]
 """
@@ -7,6 +7,9 @@ import argparse
 import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
+
+import lim
+import mode_pairing
 
 import keybound as kb
 from keybound import examples
@@ -36,6 +39,8 @@ def main() -> None:
             raise SystemExit(f"{name}: {len(failed)} points failed, the first with: {failed[0]}")
         kb.plot(rows, Path(__file__).with_name(f"{name}.png"), title=title)
         print(f"{name}.png: {len(rows)} points, {time.monotonic() - start:.0f} s", flush=True)
+    lim.draw()
+    mode_pairing.draw()
 
 
 if __name__ == "__main__":
