@@ -65,6 +65,7 @@ def check_bound(problem: Problem, objective: Objective, multipliers: Multipliers
 def contents(stored: Certificate) -> tuple[setups.Setup, CountTable]:
     """Return the set-up inside a certificate, and its statistics: stored if measured, recomputed if simulated."""
     study = Study(**stored.study | {"optimize": None})  # every value must stand in it
+    study = Study(**study.to_dict())  # a null is a key left out, and so takes its default
     if stored.format == 1:
         _require_format_one(study, stored)
     setup = setups.parse(study, format_one=stored.format == 1)

@@ -2,7 +2,6 @@
 
 import math
 from collections import defaultdict
-from statistics import fmean
 
 from keybound.core.balls import precise
 from keybound.core.devices.sender import Setting
@@ -27,14 +26,16 @@ def automatic_cutoff(setup: Setup, table: CountTable) -> tuple[int, list[ResultW
     if setup.protocol.pairing:  # its tails keep their ratios, so it needs only one photon number for each intensity
         return max(len(sender.intensities) for sender in setup.senders), []
     readout, frequencies = setup.readout, Frequencies(setup.readout, table)
-    gains: dict[tuple[str | None, ...], list[float]] = defaultdict(list)
+    gains: dict[tuple[str | None, ...], list[tuple[float, float]]] = defaultdict(list)
     settings: set[Setting] = set()
     for events in readout.all_events(table):
         total = events.total
-        gains[total.row.intensities].append((total.observed + table.counted) / frequencies.pulses(total))
+        gains[total.row.intensities].append((total.observed + table.counted, frequencies.pulses(total)))
         settings.update(setting for setting, _ in total.cells)
     share = _RELAY_TAIL if readout.relay else _TAIL
-    tails = {intensities: share * max(_DIMMEST, fmean(seen)) for intensities, seen in gains.items()}
+    # Pooled, since a mean of the rows' gains would depend on which key rounds were errors.
+    pooled = {name: math.fsum(n for n, _ in seen) / math.fsum(n for _, n in seen) for name, seen in gains.items()}
+    tails = {intensities: share * max(_DIMMEST, gain) for intensities, gain in pooled.items()}
     wanted = max(_enough(_mean(readout, setting), tails[tuple(name for _, name in setting)]) for setting in settings)
 
     cutoff = min(wanted, setup.protocol.highest_cutoff)
