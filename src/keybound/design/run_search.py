@@ -5,7 +5,7 @@ itself, that does not rise as the light is turned off. Where no length gives key
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from contextlib import suppress
 from functools import partial
 
@@ -64,7 +64,6 @@ def best_design(study: Study, space: Space, held: Mapping[str, float], start: Po
 class _RunSearch:
     def __init__(self, landscape: Landscape, space: Space) -> None:
         self._land, self._key, self._space = landscape, landscape.key, space
-        self._fixed = {_DISCARD}
 
     def best(self, start: Point, *, near: bool) -> Point:
         self._land.price_code(start)
@@ -85,13 +84,13 @@ class _RunSearch:
                 top = self._top(top)
         return self._without_tags(top)
 
-    def _top(self, start: Point, tolerance: float = _FINE) -> Point:
+    def _top(self, start: Point, tolerance: float = _FINE, fixed: Set[str] = frozenset()) -> Point:
         """Climb from a point with key. The height is ln(key + offset), which is not steep where the key begins."""
         for _ in range(3):
             if (first := self._key(start)) <= 0:
                 break
             offset = max(0.0, 0.2 * self._land.cost(start) - first)
-            start = ascend(partial(self._land.height, offset), self._space, start, tolerance, self._fixed)
+            start = ascend(partial(self._land.height, offset), self._space, start, tolerance, {_DISCARD, *fixed})
             if self._key(start) + offset < 4 * (first + offset) or tolerance == _ROUGH:
                 break  # after a longer way than that, the climb's scales no longer fit
         return start
@@ -106,7 +105,7 @@ class _RunSearch:
             if self._land.reach(start).value == -math.inf:
                 axes = [axis for axis, key in enumerate(self._space.keys) if not key.startswith("finite.")]
                 start = self._searched(start, axes, asymptotic, lost=True) if axes else start
-        return ascend(self._land.reach, self._space, start, _ROUGH / 3, self._fixed, enough=0.3)
+        return ascend(self._land.reach, self._space, start, _ROUGH / 3, {_DISCARD}, enough=0.3)
 
     def _other_hills(self, top: Point) -> Iterator[Point]:
         """Give starts for more climbs: where the key rises again along a line from the top, or if a setting is idle."""
@@ -127,7 +126,8 @@ class _RunSearch:
             if space.scale(axis).kind == "logit" and name not in (_DISCARD, _TAG) and not _IDLE < share < 1 - _IDLE:
                 idle |= values[name] < _IDLE  # its intensity then has no slope either
                 point = _moved(top, axis, space.coordinate(axis, _IN_USE if share < 0.5 else 1 - _IN_USE))
-                if self._key(point) > self._key(top) * (1 - _IN_USE / 2):  # it is of some use
+                point = self._top(point, _ROUGH, {name})  # the other keys have made up for its absence
+                if self._key(point) > self._key(top) * (1 - _IN_USE / 2):
                     yield point
         if idle:
             yield self._foothold(top)
@@ -137,8 +137,7 @@ class _RunSearch:
         if _TAG not in self._space.keys:
             return top
         axis = self._space.keys.index(_TAG)
-        self._fixed.add(_TAG)
-        other = self._top(_moved(top, axis, self._space.widths[axis]))
+        other = self._top(_moved(top, axis, self._space.widths[axis]), fixed={_TAG})
         return other if self._key(other) > self._key(top) * (1 - TOLERANCE) else top
 
     def _searched(
