@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import keybound as kb
-from keybound.lab import loss_profile
+from keybound.lab import profile_samples
 from keybound.lab.loss_profile import with_profile
 from tests.support import run
 
@@ -110,7 +110,7 @@ def test_what_is_unclear_is_refused(read, text, options, message):
 
 
 def test_the_limit_counts_the_samples_in_the_window(read, monkeypatch):
-    monkeypatch.setattr(loss_profile, "MOST_SAMPLES", 3)
+    monkeypatch.setattr(profile_samples, "MOST_SAMPLES", 3)
     assert len(read(STORED.read_bytes(), window_s=[0, 50])) == 6
     with pytest.raises(kb.InputError, match="4 samples exceed the limit of 3"):
         read(STORED.read_bytes(), window_s=[0, 51])

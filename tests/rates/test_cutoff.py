@@ -31,6 +31,10 @@ def test_a_higher_cutoff_than_the_automatic_one_gives_no_more_key(name, values, 
 
 
 def test_a_cutoff_that_is_held_down_comes_with_a_warning():
-    (warning,) = resolve(example("decoy-mdi", {"source.photon_cutoff": None, "channel.distance_km": 200})).warnings
+    (warning,) = resolve(
+        example(
+            "decoy-mdi", {"source.photon_cutoff": None, "channel.distance_km": 400, "source.intensities.signal": 0.9}
+        )
+    ).warnings
     assert warning.code == "photon-cutoff"
     assert "higher source.photon_cutoff" in warning.message

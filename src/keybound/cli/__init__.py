@@ -1,5 +1,6 @@
 """The `keybound` command: arguments in, text out. Commands import what they need only when they run."""
 
+import atexit
 import gc
 import io
 import os
@@ -42,6 +43,7 @@ def main() -> None:
     """Run the command, and turn keybound's errors into a message and an exit code."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the blocks are small, and sweeps use the cores
     gc.set_threshold(50_000)  # collecting while the libraries load finds nothing, and delays the start
+    atexit.register(gc.freeze)  # nor is there any point in a last collection over them
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -56,15 +56,18 @@ def rate(
 
     from keybound.design.best import key_rate
     from keybound.lab.keys import ANALYSIS_CHOICES, get_value
-    from keybound.rates.explanation import explained
-    from keybound.show.account import explanation_text
     from keybound.show.text import result_text
 
     with naming(study_file), interruptible():
         result = key_rate(study)
     if certificate:
         write_certificate(certificate, result)
-    explanation = explained(result) if explain else None
+    explanation = None
+    if explain:
+        from keybound.rates.explanation import explained
+        from keybound.show.account import explanation_text
+
+        explanation = explained(result)
     if as_json:
         say_json(result.to_dict() | ({"explanation": explanation._asdict()} if explanation else {}))
     else:

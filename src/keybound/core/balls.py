@@ -49,7 +49,7 @@ def conjugate(number: Ball) -> Ball:
 
 
 def squared_modulus(number: Ball) -> arb:
-    return (number * conjugate(number)).real
+    return number * number if isinstance(number, arb) else (number * number.conjugate()).real
 
 
 def inner(left: Ket, right: Ket) -> Ball:

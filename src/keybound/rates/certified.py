@@ -1,6 +1,7 @@
 """One study to one certified result."""
 
 import logging
+from typing import TYPE_CHECKING
 
 from keybound.core.asymptotic import Analysis
 from keybound.core.balls import precise
@@ -11,19 +12,19 @@ from keybound.core.finite.run import Run
 from keybound.core.result import Result
 from keybound.core.statistics.counts import CountTable
 from keybound.core.study.model import Study
-from keybound.rates.diagnosis import require_consistent
-from keybound.rates.finite_design import Designer
-from keybound.rates.prediction import prediction_warnings
 from keybound.rates.resolution import for_prediction, resolve
 from keybound.solver.bounds import Certified, certify
 from keybound.solver.program import Program
+
+if TYPE_CHECKING:  # what only counts or a finite run need is imported when they do, so that a command starts sooner
+    from keybound.rates.finite_design import Designer
 
 _log = logging.getLogger("keybound")
 _MANY, _LONG = 300, 15  # the components, or the amplitudes of one, from which a program is slow
 
 
 @precise
-def certified(study: Study, table: CountTable | None = None, designer: type[Designer] = Designer) -> Result:
+def certified(study: Study, table: CountTable | None = None, designer: "type[Designer] | None" = None) -> Result:
     """Return the certified result at the study's own point. `table` holds its [data], if they were read already.
 
     `designer` chooses a finite run's proof. Whatever it proposes is checked.
@@ -31,8 +32,13 @@ def certified(study: Study, table: CountTable | None = None, designer: type[Desi
     setup, table, prediction, warnings = resolve(study, table)
     run = Run(setup, table) if study.finite else None
     analysis = Analysis(setup, table)
-    # A channel model is itself a measurement that meets the rows.
-    witness = require_consistent(analysis).witness() if study.data else None
+    witness = None  # a channel model is itself a measurement that meets the rows
+    if study.data or run:
+        from keybound.rates.diagnosis import require_consistent
+        from keybound.rates.finite_design import Designer
+        from keybound.rates.prediction import prediction_warnings
+
+        witness = require_consistent(analysis).witness() if study.data else None
     found = certified_bounds(analysis)
     try:
         run_proof = None
@@ -42,7 +48,7 @@ def certified(study: Study, table: CountTable | None = None, designer: type[Desi
                     require_consistent(Analysis(for_prediction(setup), prediction))
                 warnings += prediction_warnings(run, prediction)
             _progress(analysis, "the finite-size key")
-            run_proof = designer(run, prediction).proof()
+            run_proof = (designer or Designer)(run, prediction).proof()
         proof = Proof(tuple(entry.multipliers for entry in found), witness, run_proof)
         return conclude(analysis, [entry.bound for entry in found], proof, run, warnings)
     except CertificateError as error:

@@ -13,7 +13,7 @@ from keybound.core.study.setup import Setup
 
 _TAIL, _RELAY_TAIL = 1e-4, 1e-3  # the most weight to leave out of a setting, against its gain
 _DIMMEST = 1e-12  # a gain below this gives no key worth a higher cutoff
-_COSTLY_COMPONENTS = 4000  # with ε > 0 each brings three cones; this many take several seconds
+_COSTLY_COMPONENTS = 10_000  # with ε > 0 each brings three cones; this many take several seconds
 
 
 @precise

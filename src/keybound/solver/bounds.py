@@ -25,6 +25,7 @@ TUNINGS = (
 
 _TIGHT = 1e-6  # relative gap to the solver's primal value
 _LARGE, _TIGHT_IF_LARGE = 1000, 1e-4  # from this many components, another solve takes a second or more
+_MANY = 200  # components, from which a check takes a good part of a solve
 _NEGLIGIBLE = 1e-7  # a bound counts as no smaller than this share of the largest observation
 _FEASIBLE = 1e-5  # the most that the primal may miss the normalised rows by, for its value to mean anything
 _REPAIRS = 24
@@ -61,8 +62,15 @@ def checked(
         multipliers = proposal.multipliers(margin)
         return upper_bound(problem, objective, multipliers), multipliers
 
+    if not math.isfinite(proposal.value):
+        return None
     margin = proposal.least_margin
-    found = repaired(margin, check) if math.isfinite(proposal.value) else None
+    # A repair costs up to its size for each component and row. In a large problem, first try one that costs little.
+    affordable = (enough - proposal.value) / (2 * (len(problem.components) + len(problem.rows)))
+    if len(problem.components) > _MANY and margin / 100 < affordable < margin:
+        with suppress(CertificateError):
+            return check(affordable)
+    found = repaired(margin, check)
     with suppress(CertificateError):
         while found and found[0] > enough and margin > proposal.least_margin / 1000:
             found = check(margin := margin / 4)

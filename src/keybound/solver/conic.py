@@ -10,6 +10,7 @@ import clarabel
 import numpy as np
 
 from keybound.solver.hermitian import Array, Hermitian
+from keybound.solver.lapack import load_lapack
 from keybound.solver.sparse import Entries, Sparse, negated_sum, zero_matrix
 
 Linear: TypeAlias = tuple[Array, Array | float]
@@ -145,6 +146,7 @@ class Conic:
 
 @cache
 def _settings(tuning: Tuning, supernodal: bool) -> Any:
+    load_lapack()
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.max_threads = 1  # sweeps use the cores, and one thread gives the same numbers every time

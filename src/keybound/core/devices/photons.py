@@ -12,6 +12,11 @@ class Range(NamedTuple):
     most: arb
 
 
+def within(mean: float, tolerance: float) -> Range:
+    """Return the ends of an intensity that is known to a relative tolerance."""
+    return Range(mean * (1 - arb(tolerance)), mean * (1 + arb(tolerance)))
+
+
 def poisson(mean: arb, cutoff: int) -> list[arb]:
     """Return e^(−μ) μ^n / n! for n up to the cutoff."""
     weights = [(-mean).exp()]

@@ -9,7 +9,7 @@ from flint import acb, arb
 
 from keybound.core.balls import Ball, Ket, ball, normalised
 from keybound.core.devices.kets import SCALAR, Branch, coherent_kets, eigenstates, fock, preset_kets
-from keybound.core.devices.photons import Range
+from keybound.core.devices.photons import Range, within
 from keybound.core.tables.source import Sender, state_names
 from keybound.core.tables.states import Coherent, Qubit
 
@@ -78,8 +78,7 @@ class Emitter:
         return value[pulse[0]] if isinstance(value, Mapping) else value
 
     def intensity_range(self, pulse: Pulse) -> Range:
-        mean, tolerance = arb(self.intensity(pulse)), arb(self.sender.intensity_tolerance or 0)
-        return Range(mean * (1 - tolerance), mean * (1 + tolerance))
+        return within(self.intensity(pulse), self.sender.intensity_tolerance or 0)
 
     @cached_property
     def trojan_intensity(self) -> arb:

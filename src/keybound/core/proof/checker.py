@@ -103,6 +103,9 @@ class _Inequality:
         # For each sector: Λ_ref, its states as columns, and their adjoint.
         self.spans: list[tuple[Any, Any, Any]] = []
         for sector, triangle in zip(layout.sectors, multipliers.reference, strict=True):
+            if len(triangle) == 1:  # most sectors of a relay: numbers are quicker than matrices
+                self.spans.append((arb(triangle[0][0].real), None, None))
+                continue
             numbers = chain(*sector.kets, *triangle)
             kind: Any = acb_mat if is_complex or any(isinstance(n, (acb, complex)) for n in numbers) else arb_mat
             lower = kind([[*line[:-1], line[-1].real, *[0] * (len(triangle) - len(line))] for line in triangle])
@@ -143,10 +146,11 @@ class _Inequality:
         if component not in self.unknown:
             return load
         along, across, alpha, beta = self.unknown[component]
-        pivot = alpha + load * across * across
+        sideways = load * across
+        pivot = alpha + sideways * across
         if not pivot > 0:
             return None
-        return load * along * along - squared_modulus(beta + load * along * across) / pivot
+        return load * along * along - squared_modulus(beta + sideways * along) / pivot
 
     def _eliminate_group(self, group: list[int], load: list[arb], objective: Objective) -> _Entries | None:
         """Do the same for coupled components, on a matrix over their ⊥'s, then their φ's."""
@@ -174,6 +178,11 @@ class _Inequality:
 
     def _sector_holds(self, index: int, entries: _Entries) -> bool:
         reference, columns, adjoint = self.spans[index]
+        if columns is None:
+            kets = self.layout.sectors[index].kets
+            return bool(
+                sum((kets[a][0] * entry * conjugate(kets[b][0]) for a, b, entry in entries), reference).real > 0
+            )
         middle = type(columns)(columns.ncols(), columns.ncols())
         for a, b, entry in entries:
             middle[a, b] += entry

@@ -7,7 +7,7 @@ from flint import arb
 
 from keybound.core.balls import Ball, conjugate
 from keybound.core.devices.kets import SCALAR
-from keybound.core.devices.photons import Range, poisson_tail
+from keybound.core.devices.photons import Range
 from keybound.core.devices.receiver import CROSS
 from keybound.core.devices.sender import Setting, phase
 from keybound.core.problem import Component, Objective, Problem, Projection, Row, Term, check_size
@@ -50,9 +50,9 @@ class Carrier(NamedTuple):
     errors: Objective  # a click with a phase error
 
 
-def tail(setting: Setting, mean: Range, cutoff: int) -> Part:
+def tail(setting: Setting, weight: Range) -> Part:
     """Return the photon numbers past the cutoff as one component, in a sector of its own where Eve is free."""
-    return Part(Component(SCALAR, 0.0, ("tail", setting)), poisson_tail(mean, cutoff), None)
+    return Part(Component(SCALAR, 0.0, ("tail", setting)), weight, None)
 
 
 class Assembly:

@@ -22,5 +22,5 @@ PROTOCOL = Protocol(
     channel=bell_clicks,
     assembly=assembly,
     key_round=1.0,
-    highest_cutoff=10,
+    highest_cutoff=14,
 )

@@ -1,14 +1,14 @@
 """The components of two independent senders: tensor products of each one's."""
 
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, lru_cache
 from itertools import product
 
 from flint import arb
 
 from keybound.core.balls import Ket
 from keybound.core.devices.kets import tensor
-from keybound.core.devices.photons import Range, poisson_ranges
+from keybound.core.devices.photons import Range, poisson_ranges, poisson_tail, within
 from keybound.core.devices.sender import Emitter, Setting, joint_infidelity
 from keybound.core.problem import Component, check_size
 from keybound.core.protocols.assembly import CERTAIN, KEY, VACUUM, Assembly, Blueprint, Kind, Part, tail
@@ -30,8 +30,12 @@ def pair_assembly(blueprint: Blueprint) -> Assembly:
     kets: dict[tuple[int, int], Ket] = {}
 
     @cache
+    def infidelity(a: str, b: str) -> arb:
+        return joint_infidelity(alice.epsilon(a), bob.epsilon(b))
+
+    @cache
     def parts(a: str, n: int | None, b: str, m: int | None, *_: str | None) -> list[Part]:
-        epsilon, found = joint_infidelity(alice.epsilon(a), bob.epsilon(b)), []
+        epsilon, found = infidelity(a, b), []
         for left, right in product(from_alice.light(a, n), from_bob.light(b, m)):
             if (pair := (id(left.ket), id(right.ket))) not in kets:
                 kets[pair] = tensor(left.ket, right.ket)
@@ -58,12 +62,27 @@ def pair_assembly(blueprint: Blueprint) -> Assembly:
 def photon_pairs(
     alice: Emitter, bob: Emitter, setting: Setting, cutoff: int
 ) -> tuple[dict[tuple[int, int], Range], Part]:
-    """Return the weight of n and m photons in two phase-randomised pulses, for n + m up to the cutoff, and the rest."""
-    mean_a, mean_b = alice.intensity_range(setting[0]), bob.intensity_range(setting[1])
+    """Return the weight of n and m photons in two phase-randomised pulses, for n + m up to the cutoff, and the rest.
+
+    Weights that are exactly zero are left out, but for that of one photon from each.
+    """
+    means = (
+        (s.intensity(pulse), s.sender.intensity_tolerance or 0) for s, pulse in zip((alice, bob), setting, strict=True)
+    )
+    weights, rest = _pair_weights(*means, cutoff)
+    return weights, tail(setting, rest)
+
+
+@lru_cache(maxsize=64)
+def _pair_weights(
+    alice: tuple[float, float], bob: tuple[float, float], cutoff: int
+) -> tuple[dict[tuple[int, int], Range], Range]:
+    mean_a, mean_b = within(*alice), within(*bob)
     from_bob = poisson_ranges(mean_b, cutoff)
     weights = {
         (n, m): Range(a.least * b.least, a.most * b.most)
         for n, a in enumerate(poisson_ranges(mean_a, cutoff))
         for m, b in enumerate(from_bob[: cutoff - n + 1])
+        if n == m == 1 or not (a.most * b.most).is_zero()
     }
-    return weights, tail(setting, Range(mean_a.least + mean_b.least, mean_a.most + mean_b.most), cutoff)
+    return weights, poisson_tail(Range(mean_a.least + mean_b.least, mean_a.most + mean_b.most), cutoff)

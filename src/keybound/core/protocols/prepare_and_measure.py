@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import cache
 
 from keybound.core.devices.detection import receiver_clicks
-from keybound.core.devices.photons import poisson_ranges
+from keybound.core.devices.photons import poisson_ranges, poisson_tail
 from keybound.core.devices.sender import Setting
 from keybound.core.problem import Component
 from keybound.core.protocols.assembly import CERTAIN, KEY, VACUUM, Assembly, Blueprint, Kind, Part, tail
@@ -32,7 +32,7 @@ def assembly(blueprint: Blueprint) -> Assembly:
             for component, light in zip(own, photons.light(state, count), strict=True):
                 yield Part(component, weight, _KINDS.get(count), (light.branch,), light.fraction)
         if mean:
-            yield tail(setting, mean, blueprint.cutoff)
+            yield tail(setting, poisson_tail(mean, blueprint.cutoff))
 
     return Assembly(blueprint.readout, emit)
 
