@@ -88,8 +88,9 @@ def premises(readout: Readout) -> dict[str, str]:
         "pulses included.",
         "choices": f"Each round's intensity is chosen at random, independently and in secret, {how_often}. Rounds at "
         f"most {readout.sent.interval:,} apart are paired, by the relay's announcements alone. Two lit X pairs are "
-        f"kept if their phase differences agree within pi/{readout.sent.slices}, up to a half-turn. The phases of Z "
-        "pairs are never announced.",
+        f"kept if their phase differences agree within pi/{readout.sent.slices}, up to a half-turn. Any offset "
+        "that is subtracted from them was fixed before the pair's settings were announced, and was not fitted to the "
+        "errors. The phases of Z pairs are never announced.",
         "intervals": " That takes each count of pairs as binomial over the rounds, on which no key length rests.",
         "asymptotic": "The key rate is asymptotic and per round. Eve may choose the pairs, and attack long blocks of "
         "rounds at once. Its proof is not peer-reviewed.",

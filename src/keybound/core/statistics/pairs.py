@@ -4,6 +4,7 @@ A round opens l candidate pairs, one with each of the next l rounds. Candidates 
 probability is that a candidate with the row's settings becomes a pair, so it is at most 1.
 """
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -11,15 +12,19 @@ from flint import arb
 
 from keybound.core.devices.link import Basis
 from keybound.core.devices.sender import Emitter, Pulse, Setting
-from keybound.core.errors import InputError
+from keybound.core.errors import InputError, quoted
 from keybound.core.statistics.counts import CountRow, CountTable
-from keybound.core.statistics.events import Readout, RowEvents, Signals
+from keybound.core.statistics.events import Event, Readout, RowEvents, Signals
+from keybound.core.statistics.intervals import IMPLAUSIBLE, clopper_pearson
 from keybound.core.statistics.schedule import Schedule
 from keybound.core.tables.schedule import own_probabilities
 from keybound.core.tables.source import SIGNAL
 from keybound.core.tables.whole import Tables
 
 _STAND_IN = 0.125, 0.25, 0.625  # for the signal, the empty pulse, and all decoys: the rarest rows are the decoys'
+_PER_CANDIDATE = (
+    "A probability is that of any two rounds within pairing_interval becoming a pair, not a gain per pair. Give counts."
+)
 
 
 def empty_of(sender: Emitter) -> str:
@@ -118,7 +123,30 @@ class PairReadout(Readout):
         pairs, rounds = sum(row.values[0] for row in rows.values()), self.sent.rounds
         if table.counted and rounds and 2 * pairs > rounds:
             raise InputError(f"{table.origin}: {pairs:,.0f} pairs need more than {rounds:,} rounds. Correct one.")
-        return super().all_events(replace(table, rows=tuple(rows.values())))
+        found = super().all_events(replace(table, rows=tuple(rows.values())))
+        self._require_enough_pulses(table, [events.total for events in found])
+        return found
+
+    def _require_enough_pulses(self, table: CountTable, totals: Sequence[Event]) -> None:
+        """No pulse is in two pairs. Nothing else limits the table's scale, and the key grows with it."""
+        rounds = self.sent.rounds or 1
+        for index, (sender, shares) in enumerate(zip(self.senders, self.sent.by_round, strict=True)):
+            used: dict[str | None, float] = defaultdict(float)
+            for row, _, settings, _, observed in totals:
+                candidates = self.sent.interval * float(sum(map(self.sent.setting, settings), arb(0)))
+                own = row.intensities[index]
+                for name in (own, own if row.basis == "X" else empty_of(sender)):
+                    used[name] += observed if table.counted else observed * candidates
+            for name, share in shares.items():
+                least = used[name] * (1 - 1e-9)
+                if table.counted:
+                    least = clopper_pearson(min(used[name], rounds), rounds, IMPLAUSIBLE)[0]
+                if least > share:
+                    mend = "Correct the rounds or the probabilities." if table.counted else _PER_CANDIDATE
+                    raise InputError(
+                        f"{table.origin}: these pairs need more pulses of {quoted(name)} than "
+                        f"{('Alice', 'Bob')[index]} sent. {mend}"
+                    )
 
 
 def _stand_in(sender: Emitter) -> dict[str, float]:
