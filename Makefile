@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 export OPENBLAS_NUM_THREADS := 1
 export OMP_NUM_THREADS := 1
 
-.PHONY: demo serve test lint figures bench stress
+.PHONY: demo serve test lint mutate figures bench stress
 
 demo: .venv/base.stamp
 	@mkdir -p build/demo
@@ -32,6 +32,10 @@ lint: .venv/dev.stamp
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
+# make mutate ONLY=proof/checker.py TESTS=tests/core/proof JOBS=1
+mutate: .venv/dev.stamp .venv/mutate.stamp
+	$(BIN)/python -P tests/mutate.py --only $(ONLY) --tests $(TESTS) $(if $(JOBS),--jobs $(JOBS))
+
 figures: .venv/base.stamp
 	$(BIN)/python docs/figures/draw.py
 
@@ -50,6 +54,6 @@ stress: .venv/base.stamp
 	$(INSTALL) .
 	@touch $@
 
-.venv/dev.stamp .venv/bench.stamp .venv/web.stamp: .venv/%.stamp: .venv/base.stamp
+.venv/dev.stamp .venv/bench.stamp .venv/web.stamp .venv/mutate.stamp: .venv/%.stamp: .venv/base.stamp
 	$(INSTALL) ".[$*]"
 	@touch $@
