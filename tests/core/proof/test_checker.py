@@ -5,9 +5,10 @@ import math
 
 import numpy as np
 import pytest
+from flint import arb
 
 import keybound as kb
-from keybound.core.proof.checker import certified_trace
+from keybound.core.proof.checker import certified_trace, fragility
 from tests.support.attacks import gaussian
 
 
@@ -97,3 +98,51 @@ def test_the_bound_takes_the_upper_end_for_a_positive_multiplier():
 def test_broken_multipliers_are_rejected(change, reason):
     with pytest.raises(kb.CertificateError, match=reason):
         kb.check_bound(ONE_STATE, CLICK, dataclasses.replace(VALID, **change))
+
+
+@pytest.mark.parametrize("objective", [[], [kb.Projection(0, {0: 0.1, 1: 0.1})]], ids=["alone", "coupled"])
+def test_a_negative_pivot_on_an_unknown_vector_is_refused(objective):
+    """With λ = −1 and ε = 1/2, the click's matrix has ⟨⊥|Λ − ψψ† − C|⊥⟩ ≤ α − 1/2."""
+    components = [kb.Component([1, 0], 0.5), kb.Component([0, 1])]
+    problem = kb.Problem(1, components, [kb.Row([kb.Term(0, 0)], 0.1, 0.2)])
+    valid = kb.Multipliers([-1.0], [[[10.0], [0.0, 10.0]]], [0.75], [0.0])
+    assert kb.check_bound(problem, objective, valid) == pytest.approx(20.75 - 0.1)
+    with pytest.raises(kb.CertificateError, match="outcome 0"):
+        kb.check_bound(problem, objective, dataclasses.replace(valid, alpha=[0.25]))
+
+
+@pytest.mark.parametrize("short", [0, 1])
+def test_every_sector_must_hold(short):
+    """Both states can click at once, so no bound on the sum is below 2."""
+    problem = kb.Problem(1, [kb.Component([1], sector=sector) for sector in "ab"], [])
+    objective = [kb.Projection(0, {0: 1}), kb.Projection(0, {1: 1})]
+    reference = [[[1.01]], [[1.01]]]
+    assert kb.check_bound(problem, objective, kb.Multipliers([], reference, [], [])) == pytest.approx(2.02)
+    reference[short] = [[0.9]]
+    with pytest.raises(kb.CertificateError, match="outcome 0"):
+        kb.check_bound(problem, objective, kb.Multipliers([], reference, [], []))
+
+
+@pytest.mark.parametrize("amplitude", [0.8, 0.8j])
+@pytest.mark.parametrize("short", [0, 2])
+def test_every_group_of_a_sector_counts_once(short, amplitude):
+    """With no row everything can click, so the least Λ is the objective's own operator."""
+    problem = kb.Problem(1, [kb.Component(ket) for ket in np.eye(4).tolist()], [])
+    objective = [kb.Projection(0, {j: 0.6, j + 1: amplitude}) for j in (0, 2)] + [kb.Projection(0, {1: 1}, 0.5)]
+    block = np.outer([0.6, amplitude], np.conj([0.6, amplitude]))
+    least = np.kron(np.eye(2), block) + np.diag([0, 0.5, 0, 0])
+
+    def check(shifts):
+        triangle = [line[: i + 1] for i, line in enumerate((least + np.diag(shifts)).tolist())]
+        return kb.check_bound(problem, objective, kb.Multipliers([], [triangle], [], []))
+
+    assert check([1e-6] * 4) == pytest.approx(2.5 + 4e-6, rel=1e-12)
+    with pytest.raises(kb.CertificateError, match="outcome 0"):
+        check([-1e-6 if j == short else 1e-6 for j in range(4)])
+
+
+@pytest.mark.parametrize(("multiplier", "charge"), [(1e3, 0), (1e6, 1e-6 * (1e6 * (0.5 + 0.3 + 0.2) - 1e4 * 0.25))])
+def test_multipliers_past_a_generous_size_pay_for_a_millionth_of_each_row(multiplier, charge):
+    rows = [kb.Row([], 0.1, 0.5), kb.Row([], -0.3, None), kb.Row([], None, 0.2)]
+    multipliers = kb.Multipliers([multiplier, -multiplier, multiplier], [], [], [])
+    assert float(fragility(kb.Problem(1, [], rows), multipliers, arb(0.25))) == pytest.approx(charge, rel=1e-12)
