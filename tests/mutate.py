@@ -58,7 +58,6 @@ def make_copy(modules, tests):
         "pytest_add_cli_args_test_selection": "\n".join(tests),
         "disable_mutation_types": "string\nargument",  # the wording of messages, and calls that just crash
         "process_isolation": "forkserver",  # or a mutant would inherit the results that the tests have cached
-        "timeout_multiplier": "3",
         "use_git_change_detection": "false",
     }
     with (COPY / "setup.cfg").open("w", encoding="utf-8") as file:
