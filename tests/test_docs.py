@@ -13,10 +13,15 @@ from tests.support import ROOT, run
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?:<!-- file: (\S+) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
 DECIMAL = re.compile(r"\d+\.\d+(?:e-?\d+)?")
+KEY_LENGTH = re.compile(r"\s*key length +([\d,]+) bits")
 
 
 def alike(shown, printed):
     """Whether two lines agree, but for a last digit that another machine may round the other way."""
+    lengths = [KEY_LENGTH.fullmatch(line) for line in (shown, printed)]
+    if all(lengths):  # a proof is rounded to a short code, and another machine's may be some tenths of a per cent off
+        first, second = (int(found[1].replace(",", "")) for found in lengths)
+        return first == pytest.approx(second, rel=0.01)
     if DECIMAL.sub("", shown) != DECIMAL.sub("", printed):
         return False
     return list(map(float, DECIMAL.findall(shown))) == pytest.approx(
