@@ -1,6 +1,7 @@
 """Finite proofs with multipliers written by hand, so that no solver's slack hides a wrong term."""
 
 import math
+from dataclasses import replace
 from functools import cache
 
 import pytest
@@ -77,7 +78,7 @@ def test_the_factors_of_a_carrier():
 )
 @precise
 def test_the_least_overhead_of_ideal_states(receiver, x, ok, error):
-    """Key rounds send half the identity, and a click on |+⟩ or |−⟩ is a phase error. Z ⪰ g X − d − κ K, Z ⪯ G X + d'."""
+    """Key rounds send half the identity, and |+⟩ or |−⟩ gives a phase error. Z ⪰ g X − d − κ K, Z ⪯ G X + d'."""
     run = qubit_run(receiver)
     least, deficit, cross, most, surplus = run.setup.readout.comparison
     share, lost = 0.8 if receiver == "passive" else KEY_ROUNDS, (1 - x) * max(0, 1 - min(ok, error))
@@ -203,3 +204,14 @@ def test_a_key_is_withheld_where_the_bases_are_in_doubt_and_a_leak_below_shannon
     assert reviewed(enough, tally, False) == (enough, ())
     assert [warning.code for warning in reviewed(short, tally, False)[1]] == ["leak-too-small"]
     assert reviewed(enough, tally, True)[0] == FiniteResult(0, 1, 5e5, 0, limit + 1, False)
+
+
+@precise
+def test_a_witness_pays_for_what_it_misses_of_an_identity():
+    source = {"intensity": 0.02, "intensities": {"weak": 0.01, "vacuum": 0}, "photon_cutoff": 1}
+    design = {"alice_key_basis": None, "probabilities": {"Z": 0.8, "X": {"weak": 0.1, "vacuum": 0.1}}}
+    run = forecast_run("twin-field", design, source=source, channel={"loss_db": 10})
+    idle, count = multipliers(run, 2, lambda event: 0), len(run.model.identities)
+    proof = CountProof(0.5, replace(idle, rows=[*idle.rows, 0.5, -0.25, *[0] * (count - 2)]))
+    exact, off = (run.count(proof, [0, 0], Misfit(arb(0), [arb(miss)] * count)) for miss in (0, 1e-7))
+    assert float(off - exact) == pytest.approx(ROUNDS * 1e-7 * 0.75 / 0.5)
