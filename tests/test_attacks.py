@@ -83,7 +83,7 @@ def test_true_phase_errors_never_exceed_the_bound(kind):
     for seed in range(KINDS[kind]):
         result, clicks, phase_error_rate = judge(*draw(kind, seed))
         assert phase_error_rate <= result.phase_error_rate, seed
-        assert clicks >= (result.single_photon_yield or result.key_yield), seed
+        assert clicks * (1 + 1e-12) >= (result.single_photon_yield or result.key_yield), seed  # the truth is in doubles
         closeness.append(phase_error_rate / result.phase_error_rate)
     assert max(closeness) > 0.3, "no attack came near its bound"
 

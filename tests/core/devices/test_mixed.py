@@ -96,7 +96,7 @@ def test_only_the_noise_that_leaves_the_laboratory_costs_phase_errors(flips):
     truth = against_receiver(source(mixtures(vectors), leak=dephased(flips)), optics.identical(0), channel(0.5))
     result = judged(truth, protocol="prepare-and-measure", source=stated(vectors))
     assert result.phase_error_rate == pytest.approx(flips, abs=1e-6)
-    assert 0.8 * truth.key < result.key_rate <= truth.key
+    assert 0.8 * truth.key < result.key_rate <= truth.key + 1e-12  # the bound is tight, and the truth is in doubles
 
 
 @pytest.mark.parametrize("relay", [False, True])

@@ -20,7 +20,10 @@ DESIGN = {"rounds": ROUNDS, "alice_key_basis": 0.6, "bob_key_basis": 0.6, "secre
 DECOYS = {"signal": 0.5, "decoy": 0.1, "vacuum": 0}
 SHARES = {"intensity_probabilities": {"signal": 0.6, "decoy": 0.3, "vacuum": 0.1}, "key_intensities": list(DECOYS)}
 BB84 = {name: attacks.preset(name, 0) for name in "01+-"}
-EIGHT = BB84 | {f"t{k}": np.array([math.cos(k * math.pi / 8), math.sin(k * math.pi / 8)]) for k in (1, 3, 5, 7)}
+# Enough states that fitting x breaks the bound in most runs: another processor draws other runs from the same seed.
+TWELVE = BB84 | {
+    f"t{k}": np.array([math.cos(k * math.pi / 12), math.sin(k * math.pi / 12)]) for k in range(12) if k % 3
+}
 
 
 def dephasing(kets, noise=NOISE, intensities=None):
@@ -106,9 +109,9 @@ class Game:
 def game(name):
     if name == "bb84":
         return Game(dephasing(BB84), "bb84", {})
-    if name == "eight states":
-        states = {state: ket.tolist() for state, ket in EIGHT.items()}
-        return Game(dephasing(EIGHT), "prepare-and-measure", {"states": states, "key": ["0", "1"], "omega": 0})
+    if name == "twelve states":
+        states = {state: ket.tolist() for state, ket in TWELVE.items()}
+        return Game(dephasing(TWELVE), "prepare-and-measure", {"states": states, "key": ["0", "1"], "omega": 0})
     if name == "side channel":
         return Game(through_the_side_channel(), "bb84", {"epsilon": {"0": 1e-3, "1": 1e-3, "+": 0, "-": 0}})
     if name == "decoys":
@@ -159,7 +162,7 @@ def test_a_proof_chosen_after_holds_on_each_run_and_on_the_unluckiest(kind):
 @pytest.mark.parametrize("kind", KINDS)
 def test_choosing_after_without_paying_fails(kind):
     """Some changes of x leave every attack's mean factor as it is. Each run picks the one that suits its counts."""
-    played = game("eight states")
+    played = game("twelve states")
     one, runs = played.round, getattr(played, kind)(seed=6)[:200]
     effects = [
         [one.operator(k, column * one.factors / (1 - x)).real for k in (0, 1)]
