@@ -68,8 +68,8 @@ class Game:
         moved = (runs - ROUNDS * self.chances[:-1]) @ one.counted @ np.log1p(-one.x)
         return moved + (certified_score(self.result) - runs @ one.scores) * scale
 
-    def independent(self, seed):
-        return np.random.default_rng(seed).multinomial(ROUNDS, self.chances, RUNS)[:, :-1]
+    def independent(self, seed, runs=RUNS):
+        return np.random.default_rng(seed).multinomial(ROUNDS, self.chances, runs)[:, :-1]
 
     def adaptive(self, seed, margin=0.0):
         """Eve learns every earlier outcome, even virtual ones. She attacks until the bound is broken, then blocks."""
@@ -133,7 +133,7 @@ def test_a_proof_chosen_before_fails_no_more_often_than_it_may(kind):
 
 def test_adapting_breaks_a_budget_that_independent_rounds_would_not():
     played, saved = game("bb84"), 0.6 * BUDGET
-    assert np.mean(played.shortfall(played.independent(2)) + saved > 0) <= FAILURE
+    assert np.mean(played.shortfall(played.independent(2, 100_000)) + saved > 0) <= FAILURE  # it is near
     assert np.mean(played.shortfall(played.adaptive(2, saved)) + saved > 0) > 3 * FAILURE
 
 
