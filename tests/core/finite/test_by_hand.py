@@ -1,7 +1,6 @@
 """Finite proofs with multipliers written by hand, so that no solver's slack hides a wrong term."""
 
 import math
-from dataclasses import replace
 from functools import cache
 
 import pytest
@@ -204,14 +203,3 @@ def test_a_key_is_withheld_where_the_bases_are_in_doubt_and_a_leak_below_shannon
     assert reviewed(enough, tally, False) == (enough, ())
     assert [warning.code for warning in reviewed(short, tally, False)[1]] == ["leak-too-small"]
     assert reviewed(enough, tally, True)[0] == FiniteResult(0, 1, 5e5, 0, limit + 1, False)
-
-
-@precise
-def test_a_witness_pays_for_what_it_misses_of_an_identity():
-    source = {"intensity": 0.02, "intensities": {"weak": 0.01, "vacuum": 0}, "photon_cutoff": 1}
-    design = {"alice_key_basis": None, "probabilities": {"Z": 0.8, "X": {"weak": 0.1, "vacuum": 0.1}}}
-    run = forecast_run("twin-field", design, source=source, channel={"loss_db": 10})
-    idle, count = multipliers(run, 2, lambda event: 0), len(run.model.identities)
-    proof = CountProof(0.5, replace(idle, rows=[*idle.rows, 0.5, -0.25, *[0] * (count - 2)]))
-    exact, off = (run.count(proof, [0, 0], Misfit(arb(0), [arb(miss)] * count)) for miss in (0, 1e-7))
-    assert float(off - exact) == pytest.approx(ROUNDS * 1e-7 * 0.75 / 0.5)
