@@ -20,11 +20,11 @@ from keybound.core.balls import precise
 from keybound.core.finite.run import Run
 from keybound.core.study.setup import parse
 from keybound.design.forecast import Forecast
-from keybound.design.tuning import Hint, fixed_cost
 from keybound.lab.counts.writing import format_counts
 from keybound.lab.simulation import simulate
 from keybound.rates import certified
 from keybound.rates.finite_design import Designer
+from keybound.rates.proof_search import Hint, fixed_cost
 from keybound.rates.resolution import resolve
 
 

@@ -24,6 +24,5 @@ def best_result(study: Study, neighbours: Sequence[Mapping[str, float]] = ()) ->
     if not study.optimize:
         return certified(study)
     from keybound.design.optimization import optimized
-    from keybound.design.tuning import Tuner
 
-    return certified(optimized(study, neighbours), designer=Tuner)
+    return certified(optimized(study, neighbours))

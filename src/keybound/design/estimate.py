@@ -14,8 +14,7 @@ from keybound.core.finite.run import Run
 from keybound.core.proof.key_rate import entropy
 from keybound.core.study.model import Study
 from keybound.design.forecast import Forecast
-from keybound.design.tuning import Hint, fixed_cost
-from keybound.rates.finite_design import Designer
+from keybound.rates.proof_search import Hint, ProofSearch, fixed_cost
 from keybound.rates.resolution import Resolved, resolve
 from keybound.solver.bounds import certify, estimate
 from keybound.solver.program import Program
@@ -124,7 +123,7 @@ def _finite(point: Resolved, public: bool) -> Merit:
     run = Run(point.setup, point.table)
     if not run.tally.sifted > 0:
         return FAILED
-    best = Designer(run, point.prediction).best_key()
+    best = ProofSearch(run, point.prediction).best_key()
     carrying, errors = best.design.carriers[0]
     if point.setup.study.data is None and (carrying < 1 or errors > 0.45 * carrying):
         # The bound is saturated, and flat. The number of rounds that would give key still has a slope.

@@ -11,8 +11,7 @@ import numpy as np
 from keybound.core.finite.key import leak
 from keybound.core.finite.run import Run
 from keybound.design.envelope import Envelope
-from keybound.design.tuning import Hint, Tuner, fixed_cost
-from keybound.rates.finite_design import Trial
+from keybound.rates.proof_search import Hint, ProofSearch, Trial, fixed_cost
 from keybound.rates.resolution import Resolved
 from keybound.solver.attack import AttackProgram
 from keybound.solver.conic import Tuning
@@ -23,7 +22,7 @@ _SOLVES = 12
 _LONGEST = 1e9  # a run that has no key at this many times its length is taken to have none at any
 
 
-class Forecast(Tuner):
+class Forecast(ProofSearch):
     """One point of a search. `code_cost` is what a proof chosen after the run adds to the budget, in nats."""
 
     def __init__(self, point: Resolved, code_cost: float) -> None:

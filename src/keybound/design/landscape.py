@@ -12,10 +12,9 @@ from keybound.design.ascent import Height
 from keybound.design.forecast import Forecast
 from keybound.design.search import Point
 from keybound.design.space import Space
-from keybound.design.tuning import Hint
 from keybound.lab.keys import CLOCK
-from keybound.rates.finite_design import Designer
 from keybound.rates.progress import Progress
+from keybound.rates.proof_search import Hint, ProofSearch
 from keybound.rates.resolution import Resolved, resolve
 
 CUTOFF = "source.photon_cutoff"
@@ -50,7 +49,7 @@ class Landscape:
         with suppress(*_FAILURES):
             setup, table, _, _ = self.resolved(point, {"finite.design": "after"})
             run = Run(setup, table)
-            self._code_cost = Designer(run, table).best_key().budget - float(run.budget())
+            self._code_cost = ProofSearch(run, table).best_key().budget - float(run.budget())
             self._seen, self._forecasts = {}, {}
         return True
 

@@ -1,7 +1,6 @@
 """One study to one certified result."""
 
 import logging
-from typing import TYPE_CHECKING
 
 from keybound.core.asymptotic import Analysis
 from keybound.core.balls import precise
@@ -16,24 +15,18 @@ from keybound.rates.resolution import for_prediction, resolve
 from keybound.solver.bounds import Certified, certify
 from keybound.solver.program import Program
 
-if TYPE_CHECKING:  # what only counts or a finite run need is imported when they do, so that a command starts sooner
-    from keybound.rates.finite_design import Designer
-
 _log = logging.getLogger("keybound")
 _MANY, _LONG = 300, 15  # the components, or the amplitudes of one, from which a program is slow
 
 
 @precise
-def certified(study: Study, table: CountTable | None = None, designer: "type[Designer] | None" = None) -> Result:
-    """Return the certified result at the study's own point. `table` holds its [data], if they were read already.
-
-    `designer` chooses a finite run's proof. Whatever it proposes is checked.
-    """
+def certified(study: Study, table: CountTable | None = None) -> Result:
+    """Return the certified result at the study's own point. `table` holds its [data], if they were read already."""
     setup, table, prediction, warnings = resolve(study, table)
     run = Run(setup, table) if study.finite else None
     analysis = Analysis(setup, table)
     witness = None  # a channel model is itself a measurement that meets the rows
-    if study.data or run:
+    if study.data or run:  # imported only now, so that a plain forecast starts sooner
         from keybound.rates.diagnosis import require_consistent
         from keybound.rates.finite_design import Designer
         from keybound.rates.prediction import prediction_warnings
@@ -48,7 +41,7 @@ def certified(study: Study, table: CountTable | None = None, designer: "type[Des
                     require_consistent(Analysis(for_prediction(setup), prediction))
                 warnings += prediction_warnings(run, prediction)
             _progress(analysis, "the finite-size key")
-            run_proof = (designer or Designer)(run, prediction).proof()
+            run_proof = Designer(run, prediction).proof()
         proof = Proof(tuple(entry.multipliers for entry in found), witness, run_proof)
         return conclude(analysis, [entry.bound for entry in found], proof, run, warnings)
     except CertificateError as error:

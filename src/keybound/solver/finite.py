@@ -24,7 +24,7 @@ from keybound.solver.rows import Rows
 # −ln(1 − x) = ∫ x/(1 − t x) dt over [0, 1], by the Gauss–Radau rule. Its node at t = 1 keeps x below 1.
 _NODES = np.array([(4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1])
 _WEIGHTS = np.array([(16 - 6**0.5) / 36, (16 + 6**0.5) / 36, 1 / 9])
-_FEWEST_COUNTS = 0.05  # an event with no count would get x = 1, and one stray click would then cost all key
+_FEWEST_COUNTS = 0.002  # an event with no count would get x = 1, and one stray click would then cost all key
 _OBJECTIVE_SIZE = 10
 
 Logarithms: TypeAlias = Mapping[int, tuple[float, float]]  # ln w_ok and ln w_err, for each class of carriers
@@ -55,15 +55,24 @@ class _Piece(NamedTuple):
 class RunProgram:
     """Eve's measurement for one run, assembled once for any factors and any partition of the events."""
 
-    def __init__(self, model: RunModel, omegas: Sequence[float], counts: Array, rounds: float, budget: float) -> None:
-        """`budget` is about the divergence that Eve can afford. It only sets scales."""
+    def __init__(
+        self,
+        model: RunModel,
+        omegas: Sequence[float],
+        counts: Array,
+        rounds: float,
+        budget: float,
+        partition: Partition | None = None,
+    ) -> None:
+        """`budget` is about the divergence that Eve can afford. That and `partition` only set scales."""
         self.counts, self._rounds, self._budget = counts, rounds, budget
         self._conic, self._rows = Conic(), Rows(model.problem)
         self._identities = np.array(model.identities, int)
         self._deficit, self._surplus = np.array([(float(own.deficit), float(own.surplus)) for own in model.limits]).T
         self._most = np.array([-1 if limits.most is None else limits.most for limits in model.limits], int)
         high = self._rows.high.copy()
-        high[: len(counts)] = self._high(counts) + self._deficit
+        for members in map(list, partition or np.arange(len(counts))[:, None]):
+            high[members] = self._high(counts[members].sum()) + self._deficit[members].sum()
         pieces = model.pieces(omegas)
         coupling = [projection for piece in pieces for projection in piece.errors]
         self._measurement = Measurement(self._conic, model.problem, coupling, self._rows.upper_bounds(high))
