@@ -74,7 +74,7 @@ class Designer(ProofSearch):
         return best
 
     def _retuned(self, best: Trial) -> Trial:
-        """Pruning has lowered the budget, which moves the best s and e. Where bits are dear, some round more luckily."""
+        """Pruning lowers the budget, which moves the best s and e. Where bits are dear, some round more luckily."""
         hint = Hint(best.choice.exponent / self._usual_exponent(), best.choice.guesses)
         other = self._tuned(hint, best.choice.partition, best)
         exponent, (guess, *rest), partition = other.choice

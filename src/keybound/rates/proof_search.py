@@ -204,7 +204,6 @@ class ProofSearch:
         """Round s and e to the digits that are worth their bits. A guess that is off by δ loses about s n e δ²/2."""
         weight = abs(choice.exponent) * float(self._counts.max())
         digits = [min(20, max(1, round(math.log2(1 + weight * guess) / 2))) for guess in choice.guesses]
-        guesses = tuple(
-            min(0.5, to_digits(guess, n)) for guess, n in zip(choice.guesses, (*digits[:1], 1), strict=False)
-        )
+        rounded = [to_digits(guess, n) for guess, n in zip(choice.guesses, (*digits[:1], 1), strict=False)]
+        guesses = tuple(map(min, rounded, (7 / 16, 1 / 2)))  # at 1/2 a carrier would score nothing
         return choice._replace(exponent=to_digits(choice.exponent, 3), guesses=guesses)
