@@ -64,3 +64,18 @@ def test_noise_in_the_last_digits_of_decoy_mdi_buys_no_key(seed):
     except (kb.ConflictError, kb.NotCertifiedError):
         return
     assert result.key_rate <= kb.key_rate(study).key_rate * (1 + 1e-4)
+
+
+def test_a_conflict_through_a_probability_of_exactly_zero_is_a_conflict():
+    darks = {"Z0": 0, "Z1": 0, "X0": 1e-4, "X1": 1e-4}
+    receiver = {"basis_choice": "passive", "key_basis": 0.9, "dark_count_probability": darks}
+    study = example("finite-decoy-bb84", {"finite": None, "receiver": receiver})
+    with pytest.raises(kb.ConflictError):
+        kb.key_rate(with_counts(study, simulated_counts(study)).with_values({"receiver.dark_count_probability": 1e-6}))
+
+
+def test_a_gain_with_no_error_bar_may_stand_beside_a_qber_with_one():
+    counts = "basis,gain,qber\nZ,0.01,0.02 ± 0.001\nX,0.01,0.021 ± 0.002"
+    assert kb.key_rate(with_counts(kb.Study(protocol="bb84"), counts)).phase_error_rate == pytest.approx(
+        0.023, rel=1e-5
+    )

@@ -7,6 +7,7 @@ import numpy as np
 
 from keybound.core.asymptotic import Analysis
 from keybound.core.errors import ConflictError
+from keybound.core.problem import Row
 from keybound.core.statistics.counts import CountRow, line_numbers
 from keybound.core.statistics.observations import Observation
 from keybound.solver.conflict import Fit
@@ -79,15 +80,21 @@ def _units(analysis: Analysis) -> Array:
     """Return each row's standard deviation or, for an exact probability, its size. An identity cannot move."""
     largest = max(origin.interval.high for origin in analysis.origins if origin) or 1.0
 
-    def unit(origin: Observation) -> float:
+    def unit(origin: Observation, row: Row) -> float:
         count, pulses = origin.event.observed, origin.pulses
         if analysis.table.counted:
             return math.sqrt(max(count * (1 - count / pulses), 1)) / pulses
         low, high = origin.interval
         barred = origin.event.row.bars and high - low > 1e-12 * count  # a row's other number may have the only bar
-        return ((high - low) / 2 if barred else count) + ZERO_YIELD * largest
+        size = count or max(abs(row.low or 0), abs(row.high or 0))  # a receiver's dark counts widen a Z row
+        return ((high - low) / 2 if barred else size) + ZERO_YIELD * largest
 
-    return np.array([unit(origin) if origin else 0.0 for origin in analysis.origins])
+    return np.array(
+        [
+            unit(origin, row) if origin else 0.0
+            for origin, row in zip(analysis.origins, analysis.problem.rows, strict=True)
+        ]
+    )
 
 
 def _suspect(analysis: Analysis, fit: Fit, units: Array, weights: Array, indices: list[int]) -> _Suspect:

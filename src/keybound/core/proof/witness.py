@@ -20,6 +20,7 @@ from keybound.core.proof.checker import eliminate
 
 _NEAR = 1e-6  # how far a witness may miss a row, against the row's size. The bound pays for the miss.
 _NEAR_ZERO = 1e-18  # likewise against the largest row, for those whose size is zero
+_NEAR_EQUAL = 1e-9  # likewise for an identity, whose two sides may both be nearly zero
 _ZERO = arb(0)
 
 
@@ -71,7 +72,11 @@ def misses(problem: Problem, witness: Witness, found: Sequence[Sequence[arb]] | 
         miss = (_ZERO if high is None else (total - high).max(_ZERO)) + (
             _ZERO if low is None else (total - low).min(_ZERO)
         )
-        if not abs(miss) <= _NEAR * sum(map(abs, parts), _ZERO) + _NEAR_ZERO * largest:
+        is_identity = low == high and any(weight < 0 for _, _, weight in terms)
+        if (
+            not abs(miss)
+            <= _NEAR * sum(map(abs, parts), _ZERO) + (_NEAR_EQUAL if is_identity else _NEAR_ZERO) * largest
+        ):
             raise CertificateError("its witness does not give its data, so they are not shown to be possible")
         missed.append(miss)
     return missed
