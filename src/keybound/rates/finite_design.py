@@ -65,7 +65,9 @@ class Designer(ProofSearch):
             dropped = [group for value, group in weak[:batch] if value < worth / 8 or group is weak[0][1]]
             rest = [group for group in partition if group not in dropped]
             other = self._try(best.choice._replace(partition=rest)) if rest else best
-            if other.score > best.score and (not self._run.setup.protocol.pairing or self._passes(other)):
+            # On a tie drop it all the same: an x of about 0 turns positive in the repair, and then costs its bits.
+            tie = best.score - self._price / best.choice.exponent / 4
+            if rest and other.score > tie and (not self._run.setup.protocol.pairing or self._passes(other)):
                 best = other
             elif len(dropped) > 1:
                 batch = len(dropped) // 2
@@ -79,8 +81,9 @@ class Designer(ProofSearch):
         other = self._tuned(hint, best.choice.partition, best)
         exponent, (guess, *rest), partition = other.choice
         if self._price / exponent > _DEAR * other.score > 0 and len(self._run.model.problem.components) < _PRUNING_WORK:
-            for a, b in product((0.85, 1, 1.17), (0.95, 0.975, 1, 1.025, 1.05)):
-                other = max(other, self._try(Choice(a * exponent, (b * guess, *rest), partition)), key=score_of)
+            nearby = product((0.85, 1, 1.17), (0.95, 0.975, 1, 1.025, 1.05))
+            coded = (self._coded(Choice(a * exponent, (b * guess, *rest), partition)) for a, b in nearby)
+            other = max(other, *map(self._try, {choice[:2]: choice for choice in coded}.values()), key=score_of)
         return other if other is best or self._passes(other) else best
 
     def _passes(self, trial: Trial) -> bool:
