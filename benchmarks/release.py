@@ -61,6 +61,8 @@ ROWS = {
 
 def _python(source: Path, *arguments: str) -> Any:
     settings = {"PYTHONPATH": str(source), "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+    # Both versions get bytecode, as an installed package has.
+    settings |= {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(ROOT / "build" / "bytecode")}
     command = [sys.executable, "-P", *arguments]
     return json.loads(subprocess.run(command, env=os.environ | settings, check=True, stdout=subprocess.PIPE).stdout)
 

@@ -44,9 +44,13 @@ def study_of(seed: int) -> kb.Study:
     study = kb.Study(**case.tables)
     if case.pulses is None:
         return study
-    return study.with_values(
-        {"data.counts": format_counts(simulate(study, case.pulses, seed), parse(study).vocabulary)}
-    )
+    try:
+        table = simulate(study, case.pulses, seed)
+    except kb.InputError as error:
+        if "too few pairs" not in str(error):
+            raise
+        return study  # a run that formed next to no pairs has no table, so its forecast stands in
+    return study.with_values({"data.counts": format_counts(table, parse(study).vocabulary)})
 
 
 def attempt(seed: int) -> Outcome:
