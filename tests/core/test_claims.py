@@ -8,6 +8,7 @@ import pytest
 
 import keybound as kb
 from tests.support import ROOT, example
+from tests.test_too_much_key import BIASED
 
 AT_MOST = ["key_rate", "key_yield", "bits_per_second", "finite.key_carrying_bits", "finite.sifted_bits"]
 AT_LEAST = ["phase_error_rate", "bit_error_rate", "finite.phase_error_rate", "finite.leaked_bits"]
@@ -55,3 +56,17 @@ def test_format_one_takes_no_later_key(table, values):
     certificate["study"][table] = certificate["study"].get(table, {}) | values
     with pytest.raises(kb.InputError, match="only later formats"):
         kb.verify(certificate)
+
+
+def test_only_format_one_may_leave_out_a_warning_that_came_later():
+    study = kb.Study(protocol="bb84", data={"counts": BIASED})
+    certificate = kb.key_rate(study).certificate
+    certificate["result"]["warnings"] = []
+    with pytest.raises(kb.CertificateError, match="leaves out the warning unequal-key-bits"):
+        kb.verify(certificate)
+
+
+def test_a_bound_stated_by_hand_is_rounded_up():
+    problem = kb.Problem(1, [kb.Component([1])], [kb.Row([kb.Term(0, 0)], high=0.25)])
+    multipliers = kb.Multipliers([1.0], [[[1e-30]]], [], [])
+    assert kb.check_bound(problem, [kb.Projection(0, {0: 1})], multipliers) == math.nextafter(0.25, 1)

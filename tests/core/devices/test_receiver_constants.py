@@ -34,6 +34,7 @@ def just_above(found, exact):
     [
         (UNEQUAL, LEAST, MOST),
         ({"efficiency_tolerance": 0.03}, 1 / SPREAD, SPREAD),
+        ({"efficiency": UNEQUAL["efficiency"]}, F(0.7) / F(0.8), F(0.9) / F(0.6)),
         ({"detection_ratio": (1.2, 1.3)}, 1, F(1.3)),
         ({"detection_ratio": (0.1, 0.9)}, F(0.1), 1),
     ],
@@ -64,3 +65,17 @@ def test_a_splitter(key_basis):
 @pytest.mark.parametrize("darks", [None, 1e-3])
 def test_equal_detectors_are_identical(darks):
     assert comparison(detection_ratio=(1, 1), dark_count_probability=darks) == IDENTICAL
+
+
+def test_dark_counts_in_one_range_need_not_be_equal():
+    found = comparison(dark_count_probability=(0.25, 0.5))
+    assert (found.deficit, found.surplus) == (0.75**2 - 0.5**2,) * 2
+
+
+@pytest.mark.parametrize("tolerance", [None, 0.25])
+@precise
+def test_a_splitter_multiplies_the_ratio_by_its_odds(tolerance):
+    detectors = Detectors(Receiver(basis_choice="passive", key_basis=0.6, key_basis_tolerance=tolerance))
+    odds = (0.45 / 0.55, 0.75 / 0.25) if tolerance else (1.5, 1.5)
+    assert tuple(map(float, detectors.ratio)) == pytest.approx(odds)
+    assert detectors.comparison.least == pytest.approx(odds[0])  # no dark counts are stated
