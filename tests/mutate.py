@@ -1,6 +1,7 @@
 """`make mutate`: change the trusted code in one place at a time, and list the changes that no test notices.
 
-mutmut does the work, on a copy in build/mutate.
+mutmut does the work, on a copy in build/mutate. It runs only the tests that call the changed function, so a test that
+takes its result from another test's cache is left out, and a survivor may yet be caught by the whole suite.
 """
 
 import argparse

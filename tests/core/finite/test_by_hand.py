@@ -1,7 +1,6 @@
 """Finite proofs with multipliers written by hand, so that no solver's slack hides a wrong term."""
 
 import math
-from functools import cache
 
 import pytest
 from flint import arb
@@ -37,7 +36,6 @@ def forecast_run(protocol="bb84", finite=None, **tables):
     return Run(setup, setup.predict())
 
 
-@cache
 def qubit_run(receiver="identical"):
     return forecast_run(finite={} if receiver == "passive" else {"bob_key_basis": 0.7}, receiver=RECEIVERS[receiver])
 

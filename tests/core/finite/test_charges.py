@@ -32,6 +32,7 @@ from tests.support import ROOT, with_counts
 
 TWIN = {"intensity": 0.02, "intensities": {"weak": 0.01, "vacuum": 0}, "photon_cutoff": 1}
 TWIN_DESIGN = {"alice_key_basis": None, "probabilities": {"Z": 0.8, "X": {"weak": 0.1, "vacuum": 0.1}}}
+COUNTS = "basis,detections,errors\nZ,280000,0\nX,30000,0"
 HALF = [[0.5, 0], [0, 0.5]]
 BLIND = Witness([[HALF, HALF]], [])  # each outcome has the probability 1/4, whatever the state
 
@@ -40,7 +41,7 @@ def measured_run(**finite):
     """Half of all rounds click, and none has an error."""
     design = DESIGN | {"bob_key_basis": 0.7} | finite
     study = kb.Study(protocol="bb84", source={"omega": 0}, finite=design)
-    setup, table, _, _ = resolve(with_counts(study, "basis,detections,errors\nZ,280000,0\nX,30000,0"))
+    setup, table, _, _ = resolve(with_counts(study, COUNTS))
     return Run(setup, table)
 
 
@@ -121,3 +122,11 @@ def test_a_carrier_has_the_class_of_its_photon_number_and_the_event_of_its_annou
 def test_format_one_proves_the_key_that_its_release_stored_and_no_more(name):
     certificate = json.loads((ROOT / f"tests/released/format-1/{name}.json").read_text())
     assert asdict(kb.verify(certificate).finite) == pytest.approx(certificate["result"]["finite"], rel=1e-9)
+
+
+def test_counts_from_a_printed_ratio_or_with_one_error_bar_give_no_finite_key():
+    setup, table, _, _ = resolve(with_counts(kb.Study(protocol="bb84", finite=DESIGN | {"bob_key_basis": 0.7}), COUNTS))
+    barred = replace(table, rows=(replace(table.rows[0], bars=(1, 1)), table.rows[1]))
+    for rounded in (replace(table, from_ratios=True), barred):
+        with pytest.raises(kb.InputError, match="needs the counts themselves"):
+            Run(setup, rounded)

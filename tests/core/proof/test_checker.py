@@ -146,3 +146,17 @@ def test_multipliers_past_a_generous_size_pay_for_a_millionth_of_each_row(multip
     rows = [kb.Row([], 0.1, 0.5), kb.Row([], -0.3, None), kb.Row([], None, 0.2)]
     multipliers = kb.Multipliers([multiplier, -multiplier, multiplier], [], [], [])
     assert float(fragility(kb.Problem(1, [], rows), multipliers, arb(0.25))) == pytest.approx(charge, rel=1e-12)
+
+
+@pytest.mark.parametrize("ket", [[1j], [0.6, 0.8], [0.6, 0.8j]])
+def test_a_state_that_can_always_click_needs_its_whole_projector(ket):
+    problem, size = kb.Problem(1, [kb.Component(ket)], []), len(ket)
+
+    def check(share):
+        matrix = share * np.outer(ket, np.conj(ket)) + 1e-9 * np.eye(size)
+        triangle = [line[: i + 1] for i, line in enumerate(matrix.tolist())]
+        return kb.check_bound(problem, CLICK, kb.Multipliers([], [triangle], [], []))
+
+    assert check(1) == pytest.approx(1)
+    with pytest.raises(kb.CertificateError, match="outcome 0"):
+        check(1 - 1e-6)
