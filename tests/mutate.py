@@ -59,6 +59,8 @@ def make_copy(modules, tests):
         "pytest_add_cli_args_test_selection": "\n".join(tests),
         "disable_mutation_types": "string\nargument",  # the wording of messages, and calls that just crash
         "process_isolation": "forkserver",  # or a mutant would inherit the results that the tests have cached
+        "forkserver_warmup": "import",  # collected twice in one process, a test's id is escaped twice and not found
+        "preload_modules": "\n".join(["pytest", "hypothesis", "scipy.stats", "keybound.api", "keybound.cli"]),
         "use_git_change_detection": "false",
     }
     with (COPY / "setup.cfg").open("w", encoding="utf-8") as file:
