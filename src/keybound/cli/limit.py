@@ -12,12 +12,12 @@ from keybound.cli.options import (
     StudyFile,
     interruptible,
     load_study,
-    naming,
     protect_inputs,
     write_certificate,
 )
 from keybound.cli.terminal import note, say, say_json, show_warnings
 from keybound.core.errors import InputError
+from keybound.lab.naming import naming
 
 if TYPE_CHECKING:
     from keybound.core.study.model import Study
@@ -41,7 +41,12 @@ def limit(
     as_json: Json = False,
 ) -> None:
     """Find the last value that still gives key: the reach, the tolerable epsilon, the fewest rounds."""
-    study = load_study(study_file, assignments, data)
+    try:
+        study = load_study(study_file, assignments, data)
+    except InputError as error:
+        if not str(error).startswith(f"{study_file}, {vary}: missing"):
+            raise
+        study = load_study(study_file, [*(assignments or ()), f"{vary}={between[1]!r}"], data)  # it is what is sought
     if certificate:
         protect_inputs(certificate, study_file, study)
 

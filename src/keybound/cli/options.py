@@ -1,6 +1,5 @@
 """The arguments that several commands share, and the files that they name."""
 
-import json
 import signal
 import threading
 from collections.abc import Iterator
@@ -11,7 +10,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from keybound.cli.terminal import note
-from keybound.core.errors import InputError
 from keybound.lab.saving import write_whole
 
 if TYPE_CHECKING:
@@ -62,19 +60,6 @@ def interruptible() -> Iterator[None]:
         signal.signal(signal.SIGINT, before)
 
 
-@contextmanager
-def naming(path: Path) -> Iterator[None]:
-    """Put the study file's name before an error that names only a key of it."""
-    tables = ("source", "channel", "receiver", "data", "schedule", "finite", "sweep", "optimize", "postprocessing")
-    try:
-        yield
-    except InputError as error:
-        place = str(error).partition(":")[0]
-        if place.partition(".")[0] in tables and not Path(place.partition(",")[0]).suffix.endswith(("sv", "xlsx")):
-            raise InputError(f"{path}, {error}") from None
-        raise
-
-
 def protect_inputs(output: Path, study_file: Path, study: "Study") -> None:
     """Refuse an output that would replace one of the command's own inputs."""
     from keybound.lab.inputs import protect_study_files
@@ -83,4 +68,6 @@ def protect_inputs(output: Path, study_file: Path, study: "Study") -> None:
 
 
 def write_certificate(path: Path, result: "Result") -> None:
-    write_whole(path, json.dumps(result.certificate, allow_nan=False) + "\n")
+    from keybound.show.report.embedding import certificate_text
+
+    write_whole(path, certificate_text(result.certificate))

@@ -13,12 +13,12 @@ from keybound.cli.options import (
     StudyFile,
     interruptible,
     load_study,
-    naming,
     protect_inputs,
     write_certificate,
 )
 from keybound.cli.terminal import note, say, say_json, show_warnings
 from keybound.core.errors import InputError
+from keybound.lab.naming import naming
 from keybound.lab.saving import write_whole
 
 
@@ -95,7 +95,14 @@ def verify(
     stored = certificate_in(certificate) if inside else certificate
     if inside and not isinstance(stored, dict):  # a text would pass for the name of another file
         raise InputError(f"{certificate}: the certificate inside it is damaged. Get a fresh copy.")
-    result = verification.verify(stored)
+    try:
+        result = verification.verify(stored)
+    except InputError as error:
+        if certificate.suffix.lower() != ".toml" or "not a certificate" not in str(error):
+            raise
+        raise InputError(
+            f"{certificate}: not a certificate. To get one for a study, run: keybound rate STUDY --certificate FILE"
+        ) from None
     if as_json:
         say_json(result.to_dict())
     elif inside:

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from keybound.cli.options import Assignments, StudyFile, load_study, naming, protect_inputs
+from keybound.cli.options import Assignments, StudyFile, load_study, protect_inputs
 from keybound.cli.progress import progress
 from keybound.cli.terminal import note
 from keybound.core import limits
 from keybound.core.errors import InputError, KeyboundError
+from keybound.lab.naming import naming
 
 if TYPE_CHECKING:
     from keybound.sweeps.ledger import Ledger

@@ -6,9 +6,10 @@ from typing import Annotated
 
 import typer
 
-from keybound.cli.options import Assignments, DataFile, interruptible, load_study, naming, protect_inputs
+from keybound.cli.options import Assignments, DataFile, interruptible, load_study, protect_inputs
 from keybound.cli.terminal import note, say, show_warnings
 from keybound.core.errors import CertificateError, InputError
+from keybound.lab.naming import naming
 from keybound.lab.saving import write_whole
 
 _MOST_POINTS = 200

@@ -15,6 +15,10 @@ from keybound.core.tables.whole import FILE_KEYS
 from keybound.lab.keys import require_numeric_key
 from keybound.lab.toml_text import parse_toml
 
+_COUNTS = "If it is a count file, give it as --data beside a study. `keybound example` lists studies to copy."
+_PROVED = "If it is a certificate or a report, check it with `keybound verify`."
+_HINTS = {".csv": _COUNTS, ".tsv": _COUNTS, ".json": _PROVED, ".html": _PROVED}
+
 
 def load(path: str | os.PathLike[str], values: Mapping[str, Any] | None = None) -> Study:
     """Read a TOML study file, with the dotted keys in `values` set on top of it."""
@@ -47,8 +51,10 @@ def _tables(path: Path) -> dict[str, Any]:
             return tables
     except (ValueError, RecursionError) as error:
         if UNREADABLE not in text:
-            hint = "`keybound example bb84` prints a study to copy."
+            hint = _HINTS.get(path.suffix.lower(), "`keybound example bb84` prints a study to copy.")
             raise InputError(f"{path}: not valid TOML: {error}. {hint}") from None
+    if path.suffix.lower() == ".xlsx":
+        raise InputError(f"{path}: a workbook, where a study is expected. {_COUNTS}")
     lines = [number for number, line in enumerate(text.split("\n"), 1) if UNREADABLE in line.partition("#")[0]]
     raise InputError(
         f"{path}{f', line {lines[0]}' if lines else ''}: not UTF-8 or UTF-16 text. Save the file as UTF-8."

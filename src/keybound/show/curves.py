@@ -33,6 +33,7 @@ class Chart:
     fixed: Mapping[str, float]  # swept keys with one value
     failed: int
     warnings: Mapping[str, int]  # how many points have each code
+    per_round: bool
 
 
 def horizontal_key(axes: Mapping[str, int], chosen: str | None = None) -> str:
@@ -83,6 +84,7 @@ def chart(rows: Sequence[Mapping[str, Any]], x: str | None, y: str | None) -> Ch
         fixed={key: points[0][key] for key in swept if key != x and axes[key] == 1},
         failed=sum(map(_failed, rows)),
         warnings=Counter(code for row in rows for code in _text(row, "warnings").casefold().split()),
+        per_round=_text(rows[0], table.PER).casefold() == "round",
     )
 
 

@@ -106,7 +106,7 @@ def _frame(axes: Axes, content: Chart, title: str | None) -> None:
     if not is_key(content.y) or (upward and min(upward) > 0 and max(upward) > 10 * min(upward)):
         axes.set_yscale("log")
     axes.set_xlabel(labels.axis_label(content.x), parse_math=False)
-    axes.set_ylabel(labels.axis_label(content.y), parse_math=False)
+    axes.set_ylabel(labels.axis_label(content.y, per_round=content.per_round), parse_math=False)
     if title is None:
         title = ", ".join(labels.setting_label(key, value, 6) for key, value in content.fixed.items())
         title = "" if axes.get_title() else title

@@ -65,11 +65,13 @@ _ENTRIES = {
     "receiver.efficiency.": _Name("efficiency of {}"),
     "receiver.dark_count_probability.": _Name("dark-count probability of {}"),
 }
+_PER_ROUND = {"key_rate": "bits per round", "key_yield": "key pairs per round"}
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
-def axis_label(column: str) -> str:
+def axis_label(column: str, *, per_round: bool = False) -> str:
     words, symbol, unit = _name(column)
+    unit = _PER_ROUND.get(column, unit) if per_round else unit
     words = words[0].upper() + words[1:] if words[0].isascii() else words
     return " ".join(filter(None, (words, symbol, unit and f"({unit})")))
 

@@ -91,15 +91,16 @@ def _run(result: "Result") -> Iterator[str]:
     if run is None or finite is None:
         return
     kind = "a forecast" if run.forecast else "from the measured counts"
+    unstated = finite.leaked_bits is None and result.study.data is not None
     yield f"  {'key length':<20}   {run.key_bits:,} bit{'s' * (run.key_bits != 1)}"
     yield from _speed(result)
     yield ""
     yield f"Finite run of {finite.rounds:,} rounds ({kind}; the proof is not peer-reviewed)"
+    if unstated:
+        yield "  It is a forecast until finite.leaked_bits states how many bits error correction disclosed."
     yield f"  {'sifted key':<20}   {int(run.sifted_bits):,} bits"
     yield _line("phase-error rate", run.phase_error_rate, "", up=True)
-    estimated = ", estimated: finite.leaked_bits is not given" * (
-        finite.leaked_bits is None and bool(result.study.data)
-    )
+    estimated = ", estimated: finite.leaked_bits is not given" * unstated
     yield _line("error correction", run.leaked_bits, f"bits disclosed{estimated}", up=True)
     if finite.design:
         yield f"  {'proof chosen':<20}   {_DESIGNS[finite.design]}"

@@ -31,7 +31,9 @@ def result_columns(study: Study) -> list[str]:
         columns.append(table.SPEED)
     if has_closed_form(study):
         columns += [table.ANALYTIC + name for name in ("key_rate", *free)]
-    return [*columns, *["optimized"] * bool(free), *["conditional"] * bool(study.data), *table.TEXTS[1:]]
+    if protocol_named(study.protocol).per_round:
+        columns.append(table.PER)
+    return [*columns, *["optimized"] * bool(free), *["conditional"] * bool(study.data), *table.LAST]
 
 
 def evaluate(inputs: Inputs, point: Point, starts: Sequence[Point] = ()) -> Row:

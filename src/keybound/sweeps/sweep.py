@@ -67,6 +67,8 @@ class Sweep:
         self.columns = [*self.grid.axes, *result_columns(sound_point(self.grid, self.inputs))]
         self._optimized, self._neighbours = list(study.optimize or ()), Neighbours(self.grid)
         self._blank: Row = {column: "" if column in table.TEXTS else None for column in self.columns}
+        if table.PER in self.columns:
+            self._blank[table.PER] = "round"
         self._blank["optimized"] = table.BETWEEN_NAMES.join(sorted(study.optimize or ()))
 
     def ledger(self, path: Path | None) -> AbstractContextManager[Ledger]:

@@ -15,7 +15,9 @@ FINITE = ("finite.key_bits", "finite.phase_error_rate")
 FORECAST = "finite.forecast"  # only with [data]: without, every key length is one
 SPEED = "bits_per_second"  # only with a clock
 ANALYTIC = "uncertified_analytic."  # before "key_rate", and before each key at the analytic bound's own optimum
-TEXTS = ("optimized", "warnings", "error", "hash")
+PER = "rates_per"  # only where they are per round, so that a plot can say so
+LAST = ("warnings", "error", "hash")
+TEXTS = ("optimized", PER, *LAST)
 BETWEEN_NAMES = " | "
 
 _LONGEST_MESSAGE = 1000

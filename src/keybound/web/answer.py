@@ -6,13 +6,14 @@ from pathlib import Path, PurePath
 import tomli_w
 
 from keybound.core import limits
-from keybound.core.errors import InputError, quoted
+from keybound.core.errors import quoted
 from keybound.core.files import read_text
 from keybound.core.result import Result
 from keybound.core.study.defaults import with_defaults
 from keybound.core.study.model import Study
 from keybound.design.best import key_rate
 from keybound.lab.keys import get_value
+from keybound.lab.naming import naming
 from keybound.show.labels import number
 from keybound.show.report.budget import budget
 from keybound.show.report.document import report_html
@@ -30,7 +31,7 @@ def answer(job: Job) -> Iterator[Event]:
     unpack(job)
     text = read_text(Path(job.study.name), limits.STUDY_BYTES)
     yield {"text": text}
-    try:
+    with naming(Path(job.study.name)):
         given = uploaded_study(job)
         offered = sliders(given)
         yield {"sliders": [slider._asdict() for slider in offered], "progress": "Certifying the key"}
@@ -38,8 +39,6 @@ def answer(job: Job) -> Iterator[Event]:
         yield {"study": text if study == given and not job.files else _toml(study), "notes": _notes(given, study)}
         require_uploaded(study, job)
         result = key_rate(study)
-    except InputError as error:
-        raise _named(job.study.name, error) from None
     if job.task == "report":
         yield {"progress": "Making the report"}
         name = f"{PurePath(job.study.name).stem}.html"
@@ -82,10 +81,3 @@ def _notes(given: Study, study: Study) -> list[str]:
     shares = {"key basis": finite.alice_key_basis, **(finite.intensity_probabilities or {})}
     listed = ", ".join(f"{name} {share:.3g}" for name, share in shares.items() if share)
     return [f"The study has no [finite] table, so the run takes these probabilities: {listed}."]
-
-
-def _named(name: str, error: InputError) -> InputError:
-    """Put the study's name before an error that names only a key of it, as the terminal does."""
-    place = str(error).partition(":")[0].partition(",")[0]
-    is_key = place.partition(".")[0] in Study.model_fields and not Path(place).is_file()
-    return InputError(f"{name}, {error}") if is_key else error
