@@ -31,6 +31,13 @@ def test_a_measured_run_says_why_it_is_a_forecast():
     assert WHY not in run("rate", "plain.toml", "--set", "finite.rounds=1e9")[1]
 
 
+def test_probabilities_stay_a_forecast_whatever_the_leak():
+    Path("counts.csv").write_text("basis,gain,qber\nZ,0.01,0.01\nX,0.01,0.01\n")
+    assert "forecast until the statistics are counts." in run("rate", "run.toml", "--set", "finite.leaked_bits=8e5")[1]
+    assert run("report", "run.toml", "-o", "run.html", "--points", "0")[0] == 0
+    assert "forecast until the statistics are counts and finite.leaked_bits" in Path("run.html").read_text()
+
+
 @pytest.mark.parametrize(
     ("command", "advice"),
     [

@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
+from keybound.core import certificate
 from keybound.core.balls import precise
 from keybound.core.conclusion import key_setting_share
 from keybound.core.display import rounded
@@ -12,12 +13,11 @@ from keybound.core.protocols import protocol_named
 from keybound.core.result import title
 from keybound.core.study.setup import parse
 from keybound.core.tables.source import SIGNAL
+from keybound.core.verification import contents
 
 if TYPE_CHECKING:
     from keybound.core.result import Result
     from keybound.core.study.model import Study
-
-__all__ = ["COSTS", "excess_note", "pulse_name", "result_text", "rounded", "warning_text"]
 
 COSTS = {
     "not_single_photons": "not provably from single photons",
@@ -86,21 +86,30 @@ def excess_note(result: "Result") -> str:
     return f"The key length exceeds {size}. Both are lower bounds: that rate {listed}."
 
 
+def forecast_note(result: "Result") -> str:
+    """Return why the key length from measured statistics is a forecast, or nothing if it is not."""
+    run, finite = result.finite, result.study.finite
+    if run is None or finite is None or result.study.data is None or not run.forecast:
+        return ""
+    lacking = ["the statistics are counts"] * (not contents(certificate.parse(result.certificate, "result"))[1].counted)
+    lacking += ["finite.leaked_bits states what error correction disclosed"] * (finite.leaked_bits is None)
+    return f"The length is a forecast until {' and '.join(lacking)}."
+
+
 def _run(result: "Result") -> Iterator[str]:
     run, finite = result.finite, result.study.finite
     if run is None or finite is None:
         return
     kind = "a forecast" if run.forecast else "from the measured counts"
-    unstated = finite.leaked_bits is None and result.study.data is not None
     yield f"  {'key length':<20}   {run.key_bits:,} bit{'s' * (run.key_bits != 1)}"
     yield from _speed(result)
     yield ""
     yield f"Finite run of {finite.rounds:,} rounds ({kind}; the proof is not peer-reviewed)"
-    if unstated:
-        yield "  It is a forecast until finite.leaked_bits states how many bits error correction disclosed."
+    if why := forecast_note(result):
+        yield _filled(why, "  ", "  ")
     yield f"  {'sifted key':<20}   {int(run.sifted_bits):,} bits"
     yield _line("phase-error rate", run.phase_error_rate, "", up=True)
-    estimated = ", estimated: finite.leaked_bits is not given" * unstated
+    estimated = ", estimated" * (finite.leaked_bits is None)
     yield _line("error correction", run.leaked_bits, f"bits disclosed{estimated}", up=True)
     if finite.design:
         yield f"  {'proof chosen':<20}   {_DESIGNS[finite.design]}"

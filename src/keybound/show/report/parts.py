@@ -7,12 +7,13 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from keybound.core.display import rounded
 from keybound.core.errors import printable
 from keybound.core.result import title
 from keybound.show.labels import number
 from keybound.show.report import bloch, chart
 from keybound.show.report.subject import rate_basis, rate_unit
-from keybound.show.text import excess_note, rounded
+from keybound.show.text import excess_note, forecast_note
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -38,7 +39,7 @@ def environment() -> Environment:
     )
     found.filters |= {"bound": bound, "number": number, "amount": _amount, "sentence": _sentence}
     found.globals |= {"bloch": bloch, "plot": chart, "rate_basis": rate_basis, "rate_unit": rate_unit}
-    found.globals |= {"verdict": title, "excess_note": excess_note}
+    found.globals |= {"verdict": title, "excess_note": excess_note, "forecast_note": forecast_note}
     return found
 
 
