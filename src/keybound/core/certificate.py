@@ -211,6 +211,8 @@ def read(path: Path) -> Any:
         return found
 
     text = read_text(path, limits.CERTIFICATE_BYTES)
+    if text[:15].lower() == "<!doctype html>":
+        raise InputError(f"{path}: a web page, not a certificate. For a report, run `keybound verify` on it.")
     try:
         return json.loads(text, object_pairs_hook=unique)
     except (ValueError, RecursionError) as error:

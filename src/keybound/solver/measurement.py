@@ -141,10 +141,17 @@ class Measurement:
         after = (self.coefficients * primal[self.variables]).sum(axis=2)[self._unknown].clip(0)
         after /= np.maximum(after.sum(axis=1, keepdims=True) / INSIDE, 1)
         shifts = np.sqrt(after) - np.sqrt(before)
-        roots = sum(np.sqrt((1 - clicks.sum(axis=1)).clip(1e-300)) for clicks in (before, after))
-        distance = (shifts**2).sum(axis=1) + ((after - before).sum(axis=1) / roots) ** 2
         allowed = (1 - 1e-8) * 2 * self._epsilon / (1 + np.sqrt(1 - self._epsilon))
-        return Witness(factors, (shifts * np.sqrt(allowed / np.maximum(distance, allowed))[:, None]).tolist())
+        for power in (0.5, 1, 2, 4, 16, np.inf):  # the failure's share does not shrink in proportion, so look again
+            after = (np.sqrt(before) + shifts) ** 2
+            roots = np.sqrt((1 - np.array([before, after]).sum(axis=2)).clip(1e-300))
+            gained = (shifts * (2 * np.sqrt(before) + shifts)).sum(axis=1)
+            failure = abs(gained) / roots.sum(axis=0) * (1 + 1e-15 / roots.min(axis=0) ** 2).clip(max=1e6)
+            distance = (shifts**2).sum(axis=1) + failure**2
+            shifts *= (
+                np.where(distance > allowed, (1 - 1e-9) * allowed / np.maximum(distance, allowed), 1)[:, None] ** power
+            )
+        return Witness(factors, shifts.tolist())
 
     def multipliers(self, dual: Array, rows: Array, margin: float) -> Multipliers:
         """Return Λ, the sum of the failure blocks' duals with `margin` added to its diagonal, beside the given λ."""

@@ -63,6 +63,8 @@ def difference(table: CountTable, unequal: Sequence[Twins], seen: Callable[[Even
     return (
         f"Bob's detection probability depends on his basis: it is {seen(z):.4g} in Z ({table.place(z.row)}) and "
         f"{seen(x):.4g} in X ({table.place(x.row)}){more}."
+        + " Those take the pulses from the study's probabilities, so check alice_key_basis and bob_key_basis first."
+        * (table.counted and z.row.sent is None)
     )
 
 
