@@ -212,3 +212,9 @@ def test_whole_numbers_may_come_back_with_a_point():
     for name in ("measured", "finite-bb84"):
         floats = json.loads(json.dumps(_certificate(name)), parse_int=float)
         assert kb.verify(floats) == kb.verify(_certificate(name))
+
+
+def test_a_web_page_is_sent_to_the_command(tmp_path):
+    (page := tmp_path / "report.html").write_text("<!DOCTYPE html>\n<html></html>")
+    with pytest.raises(kb.InputError, match="run `keybound verify`"):
+        kb.verify(page)

@@ -79,3 +79,9 @@ def test_a_gain_with_no_error_bar_may_stand_beside_a_qber_with_one():
     assert kb.key_rate(with_counts(kb.Study(protocol="bb84"), counts)).phase_error_rate == pytest.approx(
         0.023, rel=1e-5
     )
+
+
+def test_sifted_counts_whose_bases_differ_point_to_the_probabilities():
+    result = kb.key_rate(example("lucamarini-50km", {"finite.bob_key_basis": 0.9}))
+    assert result.finite.key_bits == 0
+    assert any("check alice_key_basis and bob_key_basis" in warning.message for warning in result.warnings)

@@ -24,6 +24,7 @@ from keybound.solver.finite import Design, Logarithms, Partition, RunProgram
 
 _LN2 = math.log(2)
 _SOLVES = 14
+_FEASIBLE = 1e-5  # the most that a solution may miss the normalised rows by, for its advice to mean anything
 NEGLIGIBLE = 1e-5  # of the score
 
 
@@ -186,7 +187,7 @@ class ProofSearch:
         program = self._program_of(choice.partition)
         design = program.solve(choice.logarithms, choice.partition, tuning)
         for other in TUNINGS[1:]:
-            if design.infeasibility < 1e-6:
+            if design.infeasibility < _FEASIBLE:
                 break
             design = min(
                 design, program.solve(choice.logarithms, choice.partition, other), key=lambda found: found.infeasibility

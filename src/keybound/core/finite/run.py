@@ -52,7 +52,7 @@ class Run:
     @cached_property
     @precise
     def model(self) -> RunModel:
-        return RunModel(self.setup.assembly(), self.tally.events, self.finite.key_intensities)
+        return RunModel(self.setup.assembly(finite=True), self.tally.events, self.finite.key_intensities)
 
     @cached_property
     def code(self) -> Code:

@@ -26,6 +26,7 @@ class Blueprint(NamedTuple):
     readout: Readout
     cutoff: int
     format_one: bool  # whether to keep the components and sectors that certificates of format 1 have
+    finite: bool = False  # whether the problem is a finite run's, which is solved many times
 
 
 class Part(NamedTuple):

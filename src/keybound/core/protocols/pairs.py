@@ -12,9 +12,8 @@ from keybound.core.devices.photons import Range, poisson_ranges, poisson_tail, w
 from keybound.core.devices.sender import Emitter, Setting, joint_infidelity
 from keybound.core.problem import Component, check_size
 from keybound.core.protocols.assembly import CERTAIN, KEY, VACUUM, Assembly, Blueprint, Kind, Part, tail
-from keybound.core.protocols.qubits import Photons
+from keybound.core.protocols.qubits import SPLIT_FROM, Photons
 
-_SPLIT_FROM = 3  # photons of one sender, from which the overlaps of his states are worth little
 _KINDS: dict[tuple[int | None, int | None], Kind] = {(None, None): (KEY, 0), (1, 1): (KEY, 0)}
 _KINDS |= {(0, count): (VACUUM, count) for count in range(3)}  # no cutoff is lower
 
@@ -22,7 +21,7 @@ _KINDS |= {(0, count): (VACUUM, count) for count in range(3)}  # no cutoff is lo
 def pair_assembly(blueprint: Blueprint) -> Assembly:
     """With decoy states each pair of photon numbers is a sector, and one photon from each sender carries the key."""
     alice, bob = blueprint.readout.senders
-    from_alice, from_bob = (Photons(sender, _SPLIT_FROM, format_one=blueprint.format_one) for sender in (alice, bob))
+    from_alice, from_bob = (Photons(sender, SPLIT_FROM, format_one=blueprint.format_one) for sender in (alice, bob))
     cutoff = blueprint.cutoff
     check_size(0, alice.dimension * bob.dimension, 0)
     if blueprint.format_one:

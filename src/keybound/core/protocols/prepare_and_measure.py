@@ -9,7 +9,7 @@ from keybound.core.devices.sender import Setting
 from keybound.core.problem import Component
 from keybound.core.protocols.assembly import CERTAIN, KEY, VACUUM, Assembly, Blueprint, Kind, Part, tail
 from keybound.core.protocols.declaration import Protocol
-from keybound.core.protocols.qubits import Photons
+from keybound.core.protocols.qubits import SPLIT_FROM, Photons
 from keybound.core.statistics.events import Signals
 
 _KINDS: dict[int | None, Kind] = {None: (KEY, 0), 1: (KEY, 0), 0: (VACUUM, 0)}
@@ -18,7 +18,7 @@ _KINDS: dict[int | None, Kind] = {None: (KEY, 0), 1: (KEY, 0), 0: (VACUUM, 0)}
 def assembly(blueprint: Blueprint) -> Assembly:
     """Each photon number is a sector, and single photons and the vacuum carry the key."""
     (alice,) = blueprint.readout.senders
-    photons = Photons(alice, format_one=blueprint.format_one)
+    photons = Photons(alice, SPLIT_FROM if blueprint.finite else None, format_one=blueprint.format_one)
 
     @cache
     def components(state: str, _: str | None, count: int | None) -> list[Component]:

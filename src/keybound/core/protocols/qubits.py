@@ -10,6 +10,8 @@ from keybound.core.balls import Ket
 from keybound.core.devices.kets import SCALAR
 from keybound.core.devices.sender import Emitter
 
+SPLIT_FROM = 3  # photons of one sender, from which the overlaps of his states are worth little
+
 
 class Light(NamedTuple):
     ket: Ket

@@ -22,7 +22,7 @@ _PARITIES = ((0, 0), (0, 1), (1, 0), (1, 1))
 
 
 def assembly(blueprint: Blueprint) -> Assembly:
-    readout, cutoff, _ = blueprint
+    readout, cutoff = blueprint.readout, blueprint.cutoff
     alice, bob = readout.senders
     members = {
         (p, q): [(n, m) for n in range(p, cutoff + 1, 2) for m in range(q, cutoff + 1 - n, 2)] for p, q in _PARITIES

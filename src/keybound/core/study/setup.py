@@ -56,9 +56,9 @@ class Setup:
         assert self.protocol.channel is not None
         return simulated_table(self.protocol.channel(self.link, self.senders), self.readout.schedule)
 
-    def assembly(self) -> Assembly:
+    def assembly(self, *, finite: bool = False) -> Assembly:
         """Return an empty problem for the source. Call it under `balls.precise`."""
-        return self.protocol.assembly(Blueprint(self.readout, self.cutoff, self.format_one))
+        return self.protocol.assembly(Blueprint(self.readout, self.cutoff, self.format_one, finite))
 
     def component_count(self, table: CountTable, cutoff: int) -> int:
         """Return about how many components the table's settings have: one for each choice of photon numbers."""
