@@ -31,8 +31,8 @@ class Analysis:
         self._carrier = assembly.carrier(
             readout.key_settings, readout.shares(list(readout.key_settings)), (KEY, 0), self._omegas(setup.omegas)
         )
-        self.objectives = [self.phase_errors(setup.omegas)]
         comparison = readout.comparison
+        self.objectives = [scaled(self._carrier.errors, dict.fromkeys((0, 1), comparison.least))]
         if readout.decoy or comparison != IDENTICAL or self.observations.balance.by_design:
             factors = {0: -comparison.least, 1: -comparison.least, CROSS: comparison.cross}
             self.objectives.append(scaled(self._carrier.clicks, factors))

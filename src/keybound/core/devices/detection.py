@@ -76,11 +76,12 @@ class _Receiver:
     def _rows(self, transmittance: arb, darks: Sequence[arb]) -> _Rows:
         efficiencies = [transmittance * self._scale * part for part in self._sensitivities]
         rows = {pulse: [arb(0)] * 5 for pulse in pulses(self._alice)}
+        responses = [] if self._alice.intensities else _responses(darks, self.passive)
         for pulse in rows:
             for weight, shares in self._lit[pulse[0]]:
                 reach = [efficiency * share for efficiency, share in zip(efficiencies, shares, strict=True)]
                 if pulse[1] is None:
-                    found = _one_photon(reach, darks, self.passive)
+                    found = _one_photon(reach, responses, self.passive)
                 else:
                     mean = self._alice.intensity(pulse)
                     found = _readings([_click(d, r * mean) for d, r in zip(darks, reach, strict=True)], self.passive)
@@ -106,14 +107,18 @@ def _readings(clicks: Sequence[arb], passive: bool) -> list[arb]:
     return [found[0] * (1 - x), found[1] * (1 - x), found[2] * (1 - z), found[3] * (1 - z), z * x]
 
 
-def _one_photon(reach: Sequence[arb], darks: Sequence[arb], passive: bool) -> list[arb]:
-    """The photon makes one detector click for certain, or is lost."""
-    lost = _readings(darks, passive)
+def _responses(darks: Sequence[arb], passive: bool) -> list[list[arb]]:
+    """Return the readings if each of the four detectors clicks for certain, and last if none is hit."""
+    return [_readings([arb(1) if k == hit else dark for k, dark in enumerate(darks)], passive) for hit in range(5)]
+
+
+def _one_photon(reach: Sequence[arb], responses: Sequence[Sequence[arb]], passive: bool) -> list[arb]:
+    """The photon hits one detector, or is lost."""
+    lost = responses[-1]
     totals = list(lost)
     for hit, probability in enumerate(reach):
-        found = _readings([arb(1) if k == hit else dark for k, dark in enumerate(darks)], passive)
         for k in range(5) if passive else (hit, hit ^ 1):
-            totals[k] += probability * (found[k] - lost[k])
+            totals[k] += probability * (responses[hit][k] - lost[k])
     return totals
 
 
