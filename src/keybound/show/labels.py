@@ -87,7 +87,12 @@ def number(value: float, digits: int = 4) -> str:
     if -2 <= int(power) <= 3:
         return f"{value:.{digits}g}".replace("-", "−")
     factor = factor.rstrip("0").rstrip(".").replace("-", "−")
-    return f"{factor}×".removeprefix("1×") + "10" + str(int(power)).translate(_RAISED)
+    return f"{factor}×".removeprefix("1×") + power_of_ten(int(power))
+
+
+def power_of_ten(power: int) -> str:
+    """Return 10⁻⁶ for -6."""
+    return "10" + str(power).translate(_RAISED)
 
 
 def _name(column: str) -> _Name:

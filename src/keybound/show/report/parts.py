@@ -10,12 +10,10 @@ from markupsafe import Markup
 from keybound.core.display import rounded
 from keybound.core.errors import printable
 from keybound.core.result import title
-from keybound.show.labels import number
+from keybound.show.labels import number, power_of_ten
 from keybound.show.report import bloch, chart
 from keybound.show.report.subject import rate_basis, rate_unit
 from keybound.show.text import excess_note, forecast_note
-
-_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def part(name: str, *arguments: Any) -> str:
@@ -48,7 +46,7 @@ def bound(value: float, up: bool = False, digits: int = 5) -> str:
     if isinstance(value, int):
         return f"{value:,}"
     factor, _, power = rounded(value, up=up, digits=digits).partition("e")
-    return f"{factor}×10{str(int(power)).translate(_RAISED)}" if power else factor
+    return f"{factor}×{power_of_ten(int(power))}" if power else factor
 
 
 def _amount(value: float | None) -> str:
