@@ -8,6 +8,7 @@ from keybound.core.errors import InputError, quoted, suggestion
 from keybound.lab.counts.cells import Cell, Column, Grid, unguarded
 from keybound.lab.counts.decoding import decode
 from keybound.lab.counts.delimited import split_text
+from keybound.lab.counts.grids import OLD_OFFICE, ZIP
 
 _SECONDS = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
@@ -25,7 +26,6 @@ _TRANSMITTANCE = {"transmittance", "transmission", "transmissivity", "efficiency
 _TOTAL = {"total", "tot", "overall"}
 _OF_LINK = {*_TOTAL, "link", "channel", "downlink", "uplink", "db", "%", "percent", "linear", "fraction", "in"}
 _SHEET_ERROR = re.compile(r"#[A-ZÄÖÜ/0¡¿]+[!?]|#N/?[AVD]|#{3,}")  # it starts like a comment
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 class Named(NamedTuple):
@@ -80,7 +80,7 @@ def _grid(content: bytes, origin: str, named: Named) -> Grid:
         known = sum(any(map(test, headers)) for test in (_is_time, _is_loss)) + 2 * len(stated.intersection(headers))
         return known * (sum(map(bool, headers)) > 1)
 
-    if content.startswith(_WORKBOOKS):
+    if content.startswith((ZIP, OLD_OFFICE)):
         raise InputError(f"{origin}: a loss profile is text, not a workbook. Save the sheet as CSV.")
     text = decode(content, None, lambda cell: _words(cell) in stated or None, origin)
     if not re.search(r"\w", text):

@@ -10,8 +10,8 @@ from keybound.lab.counts.cells import Grid, HeaderScore
 from keybound.lab.counts.decoding import Meaning, decode
 from keybound.lab.counts.delimited import split_text
 
-_ZIP = b"PK\x03\x04"
-_OLD_OFFICE = b"\xd0\xcf\x11\xe0"
+ZIP = b"PK\x03\x04"
+OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 
 
 def load_grid(data: Data, score: HeaderScore, meaning: Meaning) -> Grid:
@@ -25,9 +25,9 @@ def load_grid(data: Data, score: HeaderScore, meaning: Meaning) -> Grid:
         return split_text(data.counts, score, "data.counts")
     path = Path(data.file)
     content = read_bytes(path, limits.COUNT_FILE_BYTES)
-    if content.startswith(_OLD_OFFICE):
+    if content.startswith(OLD_OFFICE):
         raise InputError(f"{path.name}: an old .xls workbook, or one with a password. Save it as plain .xlsx or CSV.")
-    if content.startswith(_ZIP):
+    if content.startswith(ZIP):
         from keybound.lab.counts.workbook import read_sheet
 
         _refuse_option(data, "encoding", f"{path.name} is a workbook, which states its own")
