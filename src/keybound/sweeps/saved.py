@@ -19,7 +19,7 @@ from keybound.sweeps.table import Row
 _SEPARATORS = ",;\t|"
 _PLAINLY_DECIMAL = re.compile(r"0([.,])[0-9]+|[0-9]([.,])[0-9]+[eE][-+]?[0-9]+")
 _PLAIN_NUMBER = re.compile(r"-?[0-9]+(\.[0-9]*)?([eE][-+]?[0-9]+)?")
-_RESULTS = (*table.RATES, "single_photon_yield", "bits_per_second", *table.FINITE)
+_RESULTS = (*table.RATES, "single_photon_yield", table.SPEED, *table.FINITE)
 _STUDY_TABLES = ("source.", "channel.", "postprocessing.", "data.", "finite.", "receiver.", "schedule.")
 
 
