@@ -65,7 +65,7 @@ class Sweep:
         self.grid = Grid(study.sweep or {})
         self.inputs = Inputs(study)
         self.columns = [*self.grid.axes, *result_columns(sound_point(self.grid, self.inputs))]
-        self._optimized, self._neighbours = list(study.optimize or ()), Neighbours(self.grid)
+        self._optimized = list(study.optimize or ())
         self._blank: Row = {column: "" if column in table.TEXTS else None for column in self.columns}
         if table.PER in self.columns:
             self._blank[table.PER] = "round"
@@ -89,13 +89,14 @@ class Sweep:
             window = min(jobs or _SUBMITTED, max(2, _SUBMITTED_BYTES // (self.inputs.size + 1)))
         pending: dict[Future[Row], int] = {}
         ready: SimpleQueue[Future[Row]] = SimpleQueue()
-        missing = self._neighbours.ordered(ledger.missing) if self._optimized else ledger.missing()
+        neighbours = Neighbours(self.grid) if self._optimized else None
+        missing = neighbours.ordered(ledger.missing) if neighbours else ledger.missing()
         upcoming = next(missing, None)
         with Processes(jobs or 1) if executor is None else nullcontext(executor) as pool:
             try:
                 while True:
                     while upcoming is not None and len(pending) < window:
-                        before = self._neighbours.of(upcoming) if self._optimized else []
+                        before = neighbours.of(upcoming) if neighbours else []
                         if not all(map(ledger.has, before)):
                             break
                         future = self._submit(pool, upcoming, [ledger.row(position) for position in before])
