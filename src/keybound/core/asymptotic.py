@@ -29,7 +29,7 @@ class Analysis:
         self.observations = observe(readout, table, setup.study.data, format_one=setup.format_one, width=width)
         self._assembly = assembly = setup.assembly()
         self._carrier = assembly.carrier(
-            readout.key_settings, readout.shares(list(readout.key_settings)), (KEY, 0), self._omegas(setup.omegas)
+            readout.key_settings, readout.shares(list(readout.key_settings)), (KEY, 0), setup.phases
         )
         comparison = readout.comparison
         self.objectives = [scaled(self._carrier.errors, dict.fromkeys((0, 1), comparison.least))]
@@ -45,16 +45,12 @@ class Analysis:
         self.origins: list[Observation | None] = [*[None] * len(assembly.identities), *origins]  # of each row
         self.problem = assembly.problem([*assembly.identities, *rows])  # a setting may bring identities
 
-    @staticmethod
-    def _omegas(omegas: Sequence[float | None]) -> list[float]:
-        return [omega or 0.0 for omega in omegas]
-
     @precise
-    def phase_errors(self, omegas: Sequence[float | None]) -> Objective:
+    def phase_errors(self, omegas: Sequence[float]) -> Objective:
         """Return the probability of a click with a phase error, given a carrier, for any phases ω."""
         readout = self.setup.readout
         shares = dict.fromkeys(readout.key_settings, arb(1))
-        errors = self._assembly.carrier(readout.key_settings, shares, (KEY, 0), self._omegas(omegas)).errors
+        errors = self._assembly.carrier(readout.key_settings, shares, (KEY, 0), omegas).errors
         return scaled(errors, dict.fromkeys((0, 1), readout.comparison.least))
 
     @precise

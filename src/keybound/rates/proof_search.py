@@ -17,14 +17,13 @@ from keybound.core.protocols.assembly import KEY, VACUUM
 from keybound.core.statistics.counts import CountTable
 from keybound.rates.prediction import expectation
 from keybound.rates.rounding import coded_omega, partitions, rounded_up, to_digits
-from keybound.solver.bounds import TUNINGS
+from keybound.solver.bounds import FEASIBLE, TUNINGS
 from keybound.solver.conic import Tuning
 from keybound.solver.cuts import LARGEST_EXPONENT, Advice, Cut, advice
 from keybound.solver.finite import Design, Logarithms, Partition, RunProgram
 
 _LN2 = math.log(2)
 _SOLVES = 14
-_FEASIBLE = 1e-5  # the most that a solution may miss the normalised rows by, for its advice to mean anything
 NEGLIGIBLE = 1e-5  # of the score
 
 
@@ -60,7 +59,7 @@ class Hint(NamedTuple):
 
 def fixed_cost(run: Run) -> float:
     """Return the bits that any run pays: for hashing, and for the chain rules that join correlated rounds."""
-    return float(hashing(run)) + (run.groups - 1) * math.log2(2 / float(run.smoothing()) ** 2)
+    return float(hashing(run)) + float(run.chain_rules()) / _LN2
 
 
 def score_of(trial: Trial) -> float:
@@ -74,7 +73,7 @@ class ProofSearch:
 
     def __init__(self, run: Run, prediction: CountTable) -> None:
         self._run = run
-        omegas = [omega or 0.0 for omega in run.setup.omegas]
+        omegas = run.setup.phases
         self.omegas = list(map(coded_omega, omegas)) if run.after else omegas
         self._own_counts = np.array([max(0.0, float(event.count)) for event in run.tally.events])
         counts, self._support = (self._own_counts, 1.0) if run.after else expectation(run, prediction)
@@ -187,7 +186,7 @@ class ProofSearch:
         program = self._program_of(choice.partition)
         design = program.solve(choice.logarithms, choice.partition, tuning)
         for other in TUNINGS[1:]:
-            if design.infeasibility < _FEASIBLE:
+            if design.infeasibility < FEASIBLE:
                 break
             design = min(
                 design, program.solve(choice.logarithms, choice.partition, other), key=lambda found: found.infeasibility

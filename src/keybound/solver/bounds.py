@@ -27,7 +27,7 @@ _TIGHT = 1e-6  # relative gap to the solver's primal value
 _LARGE, _TIGHT_IF_LARGE = 1000, 1e-4  # from this many components, another solve takes a second or more
 _MANY = 200  # components, from which a check takes a good part of a solve
 _NEGLIGIBLE = 1e-7  # a bound counts as no smaller than this share of the largest observation
-_FEASIBLE = 1e-5  # the most that the primal may miss the normalised rows by, for its value to mean anything
+FEASIBLE = 1e-5  # the most that the primal may miss the normalised rows by, for its value to mean anything
 _REPAIRS = 24
 
 
@@ -97,7 +97,7 @@ def certify(program: Program, problem: Problem, objective: Objective, *, exact: 
         ]
         credible = [candidate for candidate in candidates if exact or candidate.gap > -_TIGHT]
         best = min(credible, key=_value, default=max(candidates, key=_value, default=None))
-        if best and abs(best.gap) < tight and primal.infeasibility < _FEASIBLE:
+        if best and abs(best.gap) < tight and primal.infeasibility < FEASIBLE:
             break
     if best is None:
         raise NotCertifiedError("no bound could be certified: the checker accepted none of the solver's proposals.")
@@ -118,7 +118,7 @@ def estimate(program: Program, objective: Objective) -> float:
     """Return the solver's own value, unchecked and to about six digits, for a search."""
     best = program.maximize(objective, QUICK)
     for tuning in TUNINGS[1:]:
-        if best.infeasibility < _FEASIBLE:
+        if best.infeasibility < FEASIBLE:
             break
         best = min(best, program.maximize(objective, tuning), key=lambda proposal: proposal.infeasibility)
     return best.value

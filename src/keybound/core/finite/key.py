@@ -35,7 +35,7 @@ def key_length(run: Run, proof: RunProof) -> FiniteResult:
     if setup.study.data and proof.witness is None and not setup.format_one:
         raise CertificateError("its finite-size proof has no witness that the counts are possible")
     misfit = run.misfit(proof.witness) if proof.witness else NO_MISFIT
-    omegas = [omega or 0.0 for omega in setup.omegas] if setup.format_one else proof.omegas
+    omegas = setup.phases if setup.format_one else proof.omegas
     phase_errors, *carriers = (run.count(part, omegas, misfit) for part in proof.counts)
     if not phase_errors >= 0:
         raise CertificateError("the bound on the number of phase errors is negative, and so is vacuous")

@@ -73,6 +73,11 @@ class Run:
         return arb(self.finite.secrecy) / 4 / (3 * self.groups - 2)
 
     @precise
+    def chain_rules(self) -> arb:
+        """Return l · ln(2/ε_0²): what joining the groups takes from the score, in nats."""
+        return (self.groups - 1) * (2 / self.smoothing() ** 2).log()
+
+    @precise
     def budget(self, bits: int = 0) -> arb:
         """Return (l + 1)[ln(1/ε_0²) + B ln 2], for a proof whose choice costs B bits."""
         if self.setup.format_one:  # it paid twice for each count, and its stored keys follow from that
@@ -102,8 +107,7 @@ class Run:
         """Return K_min = [Σ N_r ln(1 − x_r) − N Tr Λ − budget − misfit] / (s ln 2), less the chain rules' cost."""
         factors = key_factors(proof.exponent, proof.guesses)
         evidence = self._evidence(factors, proof.exponent, proof.guesses, omegas, proof.multipliers, misfit)
-        chain_rules = (self.groups - 1) * (2 / self.smoothing() ** 2).log()
-        return (evidence / proof.exponent - chain_rules) / arb.const_log2()
+        return (evidence / proof.exponent - self.chain_rules()) / arb.const_log2()
 
     @precise
     def count(self, proof: CountProof, omegas: Sequence[float], misfit: Misfit) -> arb:

@@ -41,6 +41,11 @@ class Setup:
         return self.readout.vocabulary
 
     @property
+    def phases(self) -> list[float]:
+        """Each sender's ω, with 0 for one that is still to be chosen."""
+        return [omega or 0.0 for omega in self.omegas]
+
+    @property
     def cutoff(self) -> int:
         return self.study.source.photon_cutoff or 0
 
