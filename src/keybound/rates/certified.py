@@ -6,7 +6,8 @@ from keybound.core.asymptotic import Analysis
 from keybound.core.balls import precise
 from keybound.core.certificate import Proof
 from keybound.core.conclusion import conclude
-from keybound.core.errors import CertificateError, NotCertifiedError
+from keybound.core.errors import CertificateError, NotCertifiedError, ResultWarning
+from keybound.core.finite.proofs import RunProof
 from keybound.core.finite.run import Run
 from keybound.core.result import Result
 from keybound.core.statistics.counts import CountTable
@@ -26,26 +27,35 @@ def certified(study: Study, table: CountTable | None = None) -> Result:
     run = Run(setup, table) if study.finite else None
     analysis = Analysis(setup, table)
     witness = None  # a channel model is itself a measurement that meets the rows
-    if study.data or run:  # imported only now, so that a plain forecast starts sooner
+    if study.data:
         from keybound.rates.diagnosis import require_consistent
-        from keybound.rates.finite_design import Designer
-        from keybound.rates.prediction import prediction_warnings
 
-        witness = require_consistent(analysis).witness() if study.data else None
+        witness = require_consistent(analysis).witness()
     found = certified_bounds(analysis)
     try:
         run_proof = None
         if run is not None:
-            if prediction is not table:
-                if prediction.rows[0].sent is not None:
-                    require_consistent(Analysis(for_prediction(setup), prediction))
-                warnings += prediction_warnings(run, prediction)
-            _progress(analysis, "the finite-size key")
-            run_proof = Designer(run, prediction).proof()
+            run_proof, cautions = _run_proof(analysis, run, prediction)
+            warnings += cautions
         proof = Proof(tuple(entry.multipliers for entry in found), witness, run_proof)
         return conclude(analysis, [entry.bound for entry in found], proof, run, warnings)
     except CertificateError as error:
         raise NotCertifiedError(f"no bound could be certified: {error}. Check the data against the source.") from None
+
+
+def _run_proof(analysis: Analysis, run: Run, prediction: CountTable) -> tuple[RunProof, list[ResultWarning]]:
+    """Return the run's proof, and any warning about its prediction. A plain forecast starts sooner without these."""
+    from keybound.rates.diagnosis import require_consistent
+    from keybound.rates.finite_design import Designer
+    from keybound.rates.prediction import prediction_warnings
+
+    warnings = []
+    if prediction is not analysis.table:
+        if prediction.rows[0].sent is not None:
+            require_consistent(Analysis(for_prediction(analysis.setup), prediction))
+        warnings = prediction_warnings(run, prediction)
+    _progress(analysis, "the finite-size key")
+    return Designer(run, prediction).proof(), warnings
 
 
 def certified_bounds(analysis: Analysis) -> list[Certified]:

@@ -15,7 +15,7 @@ from keybound.core.finite.proofs import CountProof, KeyProof, RunProof, count_fa
 from keybound.core.problem import Multipliers
 from keybound.core.proof.witness import Witness
 from keybound.core.protocols.assembly import VACUUM
-from keybound.rates.proof_search import NEGLIGIBLE, Choice, Hint, ProofSearch, Trial, score_of
+from keybound.rates.proof_search import NEGLIGIBLE, Choice, ProofSearch, Trial, score_of
 from keybound.rates.rounding import rounded_up
 from keybound.solver.bounds import TUNINGS, repaired
 
@@ -77,8 +77,7 @@ class Designer(ProofSearch):
 
     def _retuned(self, best: Trial) -> Trial:
         """Pruning lowers the budget, which moves the best s and e. Where bits are dear, some round more luckily."""
-        hint = Hint(best.choice.exponent / self._usual_exponent(), best.choice.guesses)
-        other = self._tuned(hint, best.choice.partition, best)
+        other = self._tuned(best.choice.partition, best)
         exponent, (guess, *rest), partition = other.choice
         if self._price / exponent > _DEAR * other.score > 0 and len(self._run.model.problem.components) < _PRUNING_WORK:
             nearby = product((0.85, 1, 1.17), (0.95, 0.975, 1, 1.025, 1.05))

@@ -94,13 +94,12 @@ class ProofSearch:
 
     def best_key(self) -> Trial:
         """Return the best bound on the score that the solver finds."""
-        best = self._tuned(Hint(), self._partitions[0])
+        best = self._tuned(self._partitions[0])
         for partition in self._partitions[1:]:
             if best.score <= 0 or best.choice.guesses[0] > 0.3:  # its choice says nothing of another partition's
-                best = max(best, self._tuned(Hint(), partition), key=score_of)
+                best = max(best, self._tuned(partition), key=score_of)
             elif (other := self._try(best.choice._replace(partition=partition))).score > best.score:
-                hint = Hint(other.choice.exponent / self._usual_exponent(), other.choice.guesses)
-                best = self._tuned(hint, partition, other)
+                best = self._tuned(partition, other)
         return best
 
     def best_count(self, exponent: float, partition: Partition) -> Trial:
@@ -120,11 +119,14 @@ class ProofSearch:
             before, exponent = excess, math.copysign(min(size, 4 * LARGEST_EXPONENT), exponent)
         return max(trials, key=score_of)
 
-    def _tuned(self, hint: Hint, partition: Partition, first: Trial | None = None) -> Trial:
+    def _tuned(self, partition: Partition, first: Trial | None = None) -> Trial:
+        """Return the best trial for a partition, going on from `first` if there is one."""
+
         def negligible(score: float) -> float:
             """A proof that pays for its digits cannot resolve less than a bit's price."""
             return max(NEGLIGIBLE * score + 0.1, -score / 3, self._run.after * self._price / exponent / _LN2)
 
+        hint = Hint(first.choice.exponent / self._usual_exponent(), first.choice.guesses) if first else Hint()
         trials, exponent = [], LARGEST_EXPONENT
         for trial in self._trials(hint, TUNINGS[0], negligible, _SOLVES, partition, first):
             trials.append(trial)
