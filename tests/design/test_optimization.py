@@ -254,7 +254,7 @@ def test_a_proof_chosen_after_the_run_never_follows_the_bit_errors(evaluations):
     clean, noisy = chosen(0), chosen(500_000)
     assert clean[0] > 2 * noisy[0]
     assert clean[1:] == noisy[1:]
-    assert clean[2] == pytest.approx(0, abs=0.1)  # of a range of 3; the top is flat
+    assert clean[2] == pytest.approx(0, abs=0.05)
 
 
 @pytest.mark.parametrize(
