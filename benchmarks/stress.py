@@ -23,9 +23,9 @@ from keybound.design.forecast import Forecast
 from keybound.lab.counts.writing import format_counts
 from keybound.lab.simulation import simulate
 from keybound.rates import certified
-from keybound.rates.finite_design import Designer
 from keybound.rates.proof_search import Hint, fixed_cost
 from keybound.rates.resolution import resolve
+from keybound.rates.run_proof import ProofBuilder
 
 
 class Outcome(NamedTuple):
@@ -62,7 +62,7 @@ def attempt(seed: int) -> Outcome:
     try:
         with (
             mock.patch.object(certified, "certified_bounds", _recorded(certified.certified_bounds, bounds)),
-            mock.patch.object(Designer, "best_key", _recorded(Designer.best_key, trials)),
+            mock.patch.object(ProofBuilder, "best_key", _recorded(ProofBuilder.best_key, trials)),
         ):
             result = kb.key_rate(study_of(seed))
         verified = kb.verify(json.loads(json.dumps(result.certificate)))

@@ -53,13 +53,13 @@ def draw(kind, seed):
     )
 
 
-def judge(protocol, source, attack, readout):
+def judge(protocol, source, attack, parties):
     """Return the result for the attack's statistics, with the true yield and the true phase-error rate."""
     result = kb.key_rate(
-        kb.Study(protocol=protocol, source=source, data={"counts": attacks.count_file(attack, readout[0])})
+        kb.Study(protocol=protocol, source=source, data={"counts": attacks.count_file(attack, parties[0])})
     )
     omegas = [source.get("omega", 0), source.get("bob", {}).get("omega", 0)][: len(attack.senders)]
-    clicks, errors = attack.virtual(readout[1], omegas)
+    clicks, errors = attack.virtual(parties[1], omegas)
     return result, clicks, errors / clicks
 
 
@@ -90,9 +90,9 @@ def test_true_phase_errors_never_exceed_the_bound(kind):
 
 def test_the_attacks_beat_a_bound_that_leaves_out_epsilon():
     def beaten(seed):
-        protocol, source, attack, readout = draw("three-state", seed)
+        protocol, source, attack, parties = draw("three-state", seed)
         try:
-            result, _, phase_error_rate = judge(protocol, source | {"epsilon": 0}, attack, readout)
+            result, _, phase_error_rate = judge(protocol, source | {"epsilon": 0}, attack, parties)
         except kb.ConflictError:
             return False
         return phase_error_rate > result.phase_error_rate

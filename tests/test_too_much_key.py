@@ -34,7 +34,7 @@ def test_a_simulated_gain_that_rounds_to_zero_proves_nothing():
 
 def intervals(study):
     setup = parse(study)
-    rows = observe(setup.readout, setup.predict(), None).rows
+    rows = observe(setup.parties, setup.predict(), None).rows
     return {(row.event.row.label, row.event.name): row.interval for row in rows}
 
 

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from keybound.show.plot import plot
     from keybound.sweeps.sweep import sweep
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 _HOMES = {
     "api": ("Explanation", "example", "example_names", "explain", "simulate"),

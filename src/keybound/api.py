@@ -12,9 +12,9 @@ from keybound import examples
 from keybound.core.display import html_table
 from keybound.core.errors import InputError
 from keybound.core.result import Result
+from keybound.core.schema.keys import assign
 from keybound.core.study.model import Study
 from keybound.core.study.setup import parse
-from keybound.core.tables.keys import assign
 from keybound.design.best import key_rate
 from keybound.lab import simulation
 from keybound.lab.counts.writing import format_counts

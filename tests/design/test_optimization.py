@@ -110,7 +110,7 @@ def test_no_key_anywhere_is_a_result():
     assert best(COHERENT.with_values({"channel.distance_km": 400}), {INTENSITY: [1e-5, 1]}).key_rate == 0
 
 
-def test_a_finite_design_beats_a_scan_around_it():
+def test_a_run_proof_beats_a_scan_around_it():
     study = BB84.with_values({"finite.rounds": 5e4})
     result = best(study, dict.fromkeys(DESIGN, (0, 1)))
     assert result.study.finite.discard == 0

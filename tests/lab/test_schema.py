@@ -10,9 +10,9 @@ from jsonschema import Draft7Validator
 from pydantic import PlainValidator, TypeAdapter, ValidationError
 
 from keybound import examples
-from keybound.core.tables import values as v
-from keybound.core.tables.messages import subtable
-from keybound.core.tables.whole import Tables
+from keybound.core.schema import values as v
+from keybound.core.schema.messages import subtable
+from keybound.core.schema.sections import Tables
 from keybound.lab import schema
 
 SCHEMA = json.loads(json.dumps(schema.study_schema(), allow_nan=False))

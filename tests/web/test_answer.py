@@ -8,7 +8,7 @@ import pytest
 
 import keybound as kb
 from keybound import examples
-from keybound.core.tables.whole import FILE_KEYS
+from keybound.core.schema.sections import FILE_KEYS
 from keybound.web.answer import answer
 from keybound.web.job import read_job
 from keybound.web.sliders import sliders, with_sliders

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping
 
 from keybound.core.devices.receiver import Detectors
 from keybound.core.devices.sender import Emitter
+from keybound.core.schema.receiver import DETECTORS
+from keybound.core.schema.source import SIGNAL
 from keybound.core.statistics.counts import CountTable
 from keybound.core.study.setup import Setup
-from keybound.core.tables.receiver import DETECTORS
-from keybound.core.tables.source import SIGNAL
 
 _DETECTORS_BEHAVE = (
     "Bob gives a double click within a basis a random bit. His detectors register each photon independently, have "
@@ -17,19 +17,19 @@ _DETECTORS_BEHAVE = (
 
 def assumptions(setup: Setup, table: CountTable, *, after: bool) -> tuple[str, ...]:
     """Return the sentences. `after` says whether a finite run's proof was chosen after its counts."""
-    own = setup.protocol.pairing.premises(setup.readout) if setup.protocol.pairing else {}
+    own = setup.protocol.pairing.premises(setup.parties) if setup.protocol.pairing else {}
     sources = list(dict.fromkeys(tuple(_source(sender, own)) for sender in setup.senders))
     names = ["Source"] if len(sources) == 1 else ["Alice's source", "Bob's source"]
     lines = [f"{name}: {text}" for name, texts in zip(names, sources, strict=True) for text in texts]
     lines.append(own.get("choices") or _choices(setup, table))
-    if setup.readout.relay:
+    if setup.parties.relay:
         lines.append("The two senders' states are independent. The relay is untrusted.")
     else:
-        lines += [_receiver(setup.readout.detectors, table), _DETECTORS_BEHAVE]
+        lines += [_receiver(setup.parties.detectors, table), _DETECTORS_BEHAVE]
     lines.append(_statistics(setup, table) + own.get("intervals", "") * table.counted)
     lines.append(own.get("asymptotic") or "The key rate is asymptotic: endless rounds, under collective attacks.")
     if setup.study.channel.clock_hz is not None:
-        sifting = "sifted by the study's probabilities" if setup.readout.schedule else "all in the key setting"
+        sifting = "sifted by the study's probabilities" if setup.parties.schedule else "all in the key setting"
         sifting = "after pairing and sifting" if setup.protocol.per_round else sifting
         lines.append(f"Bits per second are for {setup.study.channel.clock_hz:g} rounds per second, {sifting}.")
     return (*lines, *_finite(setup, after, own))
@@ -48,9 +48,7 @@ def _source(emitter: Emitter, own: Mapping[str, str]) -> Iterator[str]:
     if sender.isolation_db is not None:
         text += f", from {sender.injected_photons:g} injected and {sender.isolation_db:g} dB of round-trip isolation"
     text += ", independently in each pulse" * (not emitter.trojan_intensity.is_zero())
-    if emitter.own_trojan_modes and epsilon and sender.trojan_intensity:
-        text += ", in modes of its own that the infidelity does not touch (this certificate adds the two plainly)"
-    yield f"{text}."
+    yield f"{text}{emitter.trojan_premise * bool(epsilon and sender.trojan_intensity)}."
     if sender.intensities:
         tolerance = sender.intensity_tolerance
         yield own.get("pulses") or (
@@ -82,7 +80,7 @@ def _source(emitter: Emitter, own: Mapping[str, str]) -> Iterator[str]:
 
 def _choices(setup: Setup, table: CountTable) -> str:
     text = "Settings are chosen at random, independently and in secret"
-    if setup.readout.schedule:
+    if setup.parties.schedule:
         return f"{text}, with the study's probabilities. The bits 0 and 1 are equally likely unless those differ."
     text += ". The bits 0 and 1 are equally likely"
     if not table.rows[0].states:
@@ -157,7 +155,7 @@ def _finite(setup: Setup, after: bool, own: Mapping[str, str]) -> Iterator[str]:
     text += f" Each round was discarded with probability {finite.discard or 0:g}, by a public coin." * bool(
         finite.discard
     )
-    if setup.readout.decoy:
+    if setup.parties.decoy:
         text += f" Key comes from the intensities: {', '.join(finite.key_intensities or [SIGNAL])}."
     yield text
     leak = "f times its Shannon limit, which is a forecast" if finite.leaked_bits is None else "finite.leaked_bits"

@@ -24,16 +24,16 @@ class Analysis:
     @precise
     def __init__(self, setup: Setup, table: CountTable, width: float = 1.0) -> None:
         self.setup, self.table = setup, table
-        readout = setup.readout
+        parties = setup.parties
         setup.check_size(table)
-        self.observations = observe(readout, table, setup.study.data, format_one=setup.format_one, width=width)
+        self.observations = observe(parties, table, setup.study.data, format_one=setup.format_one, width=width)
         self._assembly = assembly = setup.assembly()
         self._carrier = assembly.carrier(
-            readout.key_settings, readout.shares(list(readout.key_settings)), (KEY, 0), setup.phases
+            parties.key_settings, parties.shares(list(parties.key_settings)), (KEY, 0), setup.phases
         )
-        comparison = readout.comparison
+        comparison = parties.comparison
         self.objectives = [scaled(self._carrier.errors, dict.fromkeys((0, 1), comparison.least))]
-        if readout.decoy or comparison != IDENTICAL or self.observations.balance.by_design:
+        if parties.decoy or comparison != IDENTICAL or self.observations.balance.by_design:
             factors = {0: -comparison.least, 1: -comparison.least, CROSS: comparison.cross}
             self.objectives.append(scaled(self._carrier.clicks, factors))
         rows: list[Row] = []
@@ -43,15 +43,15 @@ class Analysis:
             rows += added
             origins += [observation] * len(added)
         self.origins: list[Observation | None] = [*[None] * len(assembly.identities), *origins]  # of each row
-        self.problem = assembly.problem([*assembly.identities, *rows])  # a setting may bring identities
+        self.problem = assembly.problem([*assembly.identities.values(), *rows])  # a setting may bring identities
 
     @precise
     def phase_errors(self, omegas: Sequence[float]) -> Objective:
         """Return the probability of a click with a phase error, given a carrier, for any phases ω."""
-        readout = self.setup.readout
-        shares = dict.fromkeys(readout.key_settings, arb(1))
-        errors = self._assembly.carrier(readout.key_settings, shares, (KEY, 0), omegas).errors
-        return scaled(errors, dict.fromkeys((0, 1), readout.comparison.least))
+        parties = self.setup.parties
+        shares = dict.fromkeys(parties.key_settings, arb(1))
+        errors = self._assembly.carrier(parties.key_settings, shares, (KEY, 0), omegas).errors
+        return scaled(errors, dict.fromkeys((0, 1), parties.comparison.least))
 
     @precise
     def charged(self, bounds: Sequence[arb], proof: Sequence[Multipliers], witness: Witness | None) -> list[arb]:
@@ -85,24 +85,24 @@ class Analysis:
         return key_rate.rate(*self._formula_inputs(bounds))
 
     def _formula_inputs(self, bounds: Sequence[arb]) -> tuple[key_rate.KeyStatistics, float, arb, key_rate.Carriers]:
-        readout = self.setup.readout
-        detected = -bounds[1] - readout.comparison.deficit if len(bounds) > 1 else None
+        parties = self.setup.parties
+        detected = -bounds[1] - parties.comparison.deficit if len(bounds) > 1 else None
         inefficiency = self.setup.study.postprocessing.error_correction_inefficiency
-        key, unit = self.observations.key, readout.rate_unit
+        key, unit = self.observations.key, parties.rate_unit
         if unit is None or detected is None:
-            return key, inefficiency, bounds[0], key_rate.Carriers(self._share, detected, readout.decoy)
-        carriers = key_rate.Carriers(arb(1), detected * self._share * unit, readout.decoy)
+            return key, inefficiency, bounds[0], key_rate.Carriers(self._share, detected, parties.decoy)
+        carriers = key_rate.Carriers(arb(1), detected * self._share * unit, parties.decoy)
         return key.times(unit), inefficiency, bounds[0] * self._share * unit, carriers
 
 
 def _rows(assembly: Assembly, observation: Observation) -> list[Row]:
     """Return one row or, where a weight is uncertain, its least value below `high` and its greatest above `low`."""
-    readout, event, (low, high) = assembly.readout, observation.event, observation.interval
-    shares, comparison = readout.shares(event.settings), readout.comparison
+    parties, event, (low, high) = assembly.parties, observation.event, observation.interval
+    shares, comparison = parties.shares(event.settings), parties.comparison
     if comparison != IDENTICAL and event.row.basis == "Z" and event.cells[0][1] != CROSS:
         least, most = assembly.key_basis_terms(shares)
         rows = [Row(least, None, above(arb(high) + comparison.deficit))]
         return rows if most is None else [*rows, Row(most, below(arb(low) - comparison.surplus))]
-    if any(event.row.intensities) and any(sender.sender.intensity_tolerance for sender in readout.senders):
+    if any(event.row.intensities) and any(sender.sender.intensity_tolerance for sender in parties.senders):
         return [Row(assembly.terms(event.cells, shares), None, high), Row(assembly.terms(event.cells, shares, 1), low)]
     return [Row(assembly.terms(event.cells, shares), low, high)]

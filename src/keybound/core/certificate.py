@@ -13,11 +13,11 @@ from keybound.core.files import read_text
 from keybound.core.finite.proofs import CountProof, KeyProof, RunProof
 from keybound.core.problem import Multipliers
 from keybound.core.proof.witness import Witness
+from keybound.core.schema.data import CERTIFIED_KEYS
+from keybound.core.schema.sections import FILE_KEYS
+from keybound.core.schema.values import integer
 from keybound.core.statistics.counts import CountTable
 from keybound.core.study.setup import Setup
-from keybound.core.tables.data import CERTIFIED_KEYS
-from keybound.core.tables.values import integer
-from keybound.core.tables.whole import FILE_KEYS
 
 FORMAT = 2
 

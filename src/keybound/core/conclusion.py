@@ -68,8 +68,8 @@ def key_setting_share(setup: Setup) -> arb:
 
     It turns the key rate into bits per round, so it is 1 too where that is per round already.
     """
-    schedule = None if setup.protocol.per_round else setup.readout.schedule
-    return schedule.kept("Z") * sum(map(schedule.setting, setup.readout.key_settings), arb(0)) if schedule else arb(1)
+    schedule = None if setup.protocol.per_round else setup.parties.schedule
+    return schedule.kept("Z") * sum(map(schedule.setting, setup.parties.key_settings), arb(0)) if schedule else arb(1)
 
 
 def _bits_per_second(setup: Setup, key_rate: float, length: FiniteResult | None) -> float | None:

@@ -7,6 +7,7 @@ from typing import Any
 
 from keybound.core.asymptotic import Analysis
 from keybound.core.balls import above, precise
+from keybound.core.by_hand import admitted
 from keybound.core.certificate import Certificate, parse, read
 from keybound.core.conclusion import conclude
 from keybound.core.errors import CertificateError, ConflictError, InputError
@@ -15,7 +16,6 @@ from keybound.core.problem import Multipliers, Objective, Problem
 from keybound.core.proof.checker import upper_bound
 from keybound.core.protocols import FORMAT_ONE_FINITE, protocol_named
 from keybound.core.result import NOT_SHOWN_POSSIBLE, Result
-from keybound.core.stated import admitted
 from keybound.core.statistics.balance import EQUAL_BITS_ASSUMED, UNEQUAL_BITS
 from keybound.core.statistics.counts import CountRow, CountTable, check_table
 from keybound.core.statistics.coverage import BLANK_ERRORS

@@ -2,8 +2,8 @@
 
 from keybound.core.errors import InputError
 from keybound.core.proof.key_rate import entropy
+from keybound.core.schema.values import replaced
 from keybound.core.study.model import Study
-from keybound.core.tables.values import replaced
 from keybound.design.closed_forms import closed_form, has_closed_form
 from keybound.design.estimate import FAILED, Merit, asymptotic_merit
 from keybound.design.search import Point, Search

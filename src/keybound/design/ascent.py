@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from keybound.core.tables.source import SIGNAL
+from keybound.core.schema.source import SIGNAL
 from keybound.design.scales import NEARLY_ONE
 from keybound.design.search import Point
 from keybound.design.space import Space

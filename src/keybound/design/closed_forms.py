@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from keybound.core.schema.source import SIGNAL
 from keybound.core.study.defaults import with_defaults
 from keybound.core.study.model import Study
 from keybound.core.study.setup import parse
-from keybound.core.tables.source import SIGNAL
 from keybound.lab.loss_profile import with_profile
 
 _Yields = Mapping[tuple[str, ...], tuple[float, float]]  # by (states..., intensities..., basis)

@@ -45,7 +45,7 @@ class Envelope:
         events = [[(event.basis, event.cells) for event in run.tally.events] for run in (self._run, other)]
         if devices[0] != devices[1] or own.protocol.pairing or events[0] != events[1] or self._own[-1]:
             return None
-        before, after = own.readout.schedule, new.readout.schedule
+        before, after = own.parties.schedule, new.parties.schedule
         assert before and after
         settings = {setting for _, cells in events[0] for setting, _ in cells}
         more = {setting: float(after.setting(setting) / before.setting(setting)) for setting in settings}

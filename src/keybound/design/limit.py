@@ -6,9 +6,9 @@ from typing import Any, Literal
 
 from keybound.core.errors import ConflictError, InputError, NotCertifiedError, ResultWarning
 from keybound.core.result import Result
+from keybound.core.schema import values
+from keybound.core.schema.values import replaced
 from keybound.core.study.model import Study
-from keybound.core.tables import values
-from keybound.core.tables.values import replaced
 from keybound.design.best import best_result
 from keybound.design.bracket import Bracket, Probe
 from keybound.design.estimate import merit

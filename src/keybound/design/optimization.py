@@ -7,10 +7,10 @@ from statistics import fmean
 from keybound.core.balls import precise
 from keybound.core.conclusion import key_setting_share
 from keybound.core.errors import InputError
+from keybound.core.schema.values import replaced
 from keybound.core.study.defaults import senders
 from keybound.core.study.model import Study
 from keybound.core.study.setup import Setup
-from keybound.core.tables.values import replaced
 from keybound.design.estimate import FAILED, Merit, merit, rehearsal
 from keybound.design.run_search import best_design
 from keybound.design.search import Point, Search, gained, lost, rank

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from keybound.core.errors import InputError
+from keybound.core.schema.sections import FILE_KEYS
 from keybound.core.study.model import Study
-from keybound.core.tables.whole import FILE_KEYS
 
 
 def protect_study_files(output: Path, study: Study, *others: Path) -> None:

@@ -7,10 +7,10 @@ from typing import Annotated, Any, Union, get_args, get_origin
 from pydantic import BaseModel
 
 from keybound.core.errors import InputError, quoted, suggestion
+from keybound.core.schema.messages import subtable, unknown_key
+from keybound.core.schema.schedule import SHARE_TABLES
+from keybound.core.schema.source import RIVAL_LEAKS
 from keybound.core.study.model import Study
-from keybound.core.tables.messages import subtable, unknown_key
-from keybound.core.tables.schedule import SHARE_TABLES
-from keybound.core.tables.source import RIVAL_LEAKS
 from keybound.lab.toml_text import parse_toml
 
 OMEGA_KEYS = ("source.omega", "source.alice.omega", "source.bob.omega")

@@ -5,9 +5,9 @@ from pathlib import Path
 from keybound.core import limits
 from keybound.core.errors import printable
 from keybound.core.files import read_bytes
+from keybound.core.schema.channel import COLUMN_KEYS
+from keybound.core.schema.values import replaced
 from keybound.core.study.model import Study
-from keybound.core.tables.channel import COLUMN_KEYS
-from keybound.core.tables.values import replaced
 
 
 def with_profile(study: Study) -> Study:

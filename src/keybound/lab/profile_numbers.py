@@ -8,7 +8,7 @@ from decimal import Decimal
 from functools import lru_cache
 
 from keybound.core.errors import quoted
-from keybound.core.tables.channel import LATEST_TIME, MOST_LOSS_DB
+from keybound.core.schema.channel import LATEST_TIME, MOST_LOSS_DB
 from keybound.lab.counts.cells import Column, means_blank, unguarded
 from keybound.lab.counts.numerals import Numeral, parse_numeral
 from keybound.lab.profile_columns import Columns

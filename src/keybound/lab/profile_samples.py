@@ -6,7 +6,7 @@ from itertools import pairwise
 from statistics import median
 
 from keybound.core.errors import InputError
-from keybound.core.tables.channel import MOST_SAMPLES, Samples, check_window
+from keybound.core.schema.channel import MOST_SAMPLES, Samples, check_window
 from keybound.lab.counts.cells import Column
 from keybound.lab.profile_columns import Named, find_columns
 from keybound.lab.profile_numbers import decimal_marks, losses_db, times_s

@@ -11,10 +11,10 @@ from pydantic import BaseModel, PlainValidator
 
 from keybound.core import limits
 from keybound.core.protocols import PROTOCOLS
-from keybound.core.tables import values as v
-from keybound.core.tables.messages import subtable
-from keybound.core.tables.receiver import DETECTORS
-from keybound.core.tables.whole import Tables
+from keybound.core.schema import values as v
+from keybound.core.schema.messages import subtable
+from keybound.core.schema.receiver import DETECTORS
+from keybound.core.schema.sections import Tables
 from keybound.lab.descriptions import describe
 
 Schema = dict[str, Any]
@@ -104,7 +104,7 @@ def _by_hand(model: str, key: str) -> Schema | None:
         case "Receiver", "dark_count_probability":
             dark = [one := _checked(v.number(0, 1, ends="[)")), _list(one, 2, 2)]
             return {"anyOf": [*dark, _by_detector({"anyOf": dark})]}
-        case "Design" | "Finite", "probabilities" | "alice_probabilities" | "bob_probabilities":
+        case "ScheduleTable" | "Finite", "probabilities" | "alice_probabilities" | "bob_probabilities":
             return _table(_or_table(_checked(v.number(0, 1, ends="(]"))))
         case "Data", "counts":
             return {"type": ["string", "array"], "items": {"type": "object"}}

@@ -9,12 +9,12 @@ import numpy as np
 
 from keybound.core import limits
 from keybound.core.balls import precise
-from keybound.core.devices.link import Basis
+from keybound.core.devices.receiver import Basis
 from keybound.core.errors import InputError, quoted
+from keybound.core.schema import values
 from keybound.core.statistics.counts import CountRow, CountTable
 from keybound.core.study.model import Study
 from keybound.core.study.setup import parse
-from keybound.core.tables import values
 from keybound.lab.inputs import protect_study_files
 from keybound.lab.loss_profile import with_profile
 from keybound.lab.pair_sampling import sampled_pairs
@@ -52,7 +52,7 @@ def simulate(study: Study, pulses: int | None = None, seed: int | None = None) -
     Each row gets that many pulses. With a design they are the rounds of a whole run, which its probabilities share out.
     """
     setup = parse(with_profile(study))
-    table, schedule = setup.predict(), setup.readout.schedule
+    table, schedule = setup.predict(), setup.parties.schedule
     rows = [replace(row, bars=None) for row in table.rows]
     if pulses is None:
         return replace(table, rows=tuple(rows))

@@ -9,9 +9,9 @@ from typing import Any
 from keybound.core import limits
 from keybound.core.errors import InputError
 from keybound.core.files import UNREADABLE, read_text
+from keybound.core.schema.keys import assign
+from keybound.core.schema.sections import FILE_KEYS
 from keybound.core.study.model import Study
-from keybound.core.tables.keys import assign
-from keybound.core.tables.whole import FILE_KEYS
 from keybound.lab.keys import require_numeric_key
 from keybound.lab.toml_text import parse_toml
 

@@ -46,8 +46,8 @@ def certified(study: Study, table: CountTable | None = None) -> Result:
 def _run_proof(analysis: Analysis, run: Run, prediction: CountTable) -> tuple[RunProof, list[ResultWarning]]:
     """Return the run's proof, and any warning about its prediction. A plain forecast starts sooner without these."""
     from keybound.rates.diagnosis import require_consistent
-    from keybound.rates.finite_design import Designer
     from keybound.rates.prediction import prediction_warnings
+    from keybound.rates.run_proof import ProofBuilder
 
     warnings = []
     if prediction is not analysis.table:
@@ -55,7 +55,7 @@ def _run_proof(analysis: Analysis, run: Run, prediction: CountTable) -> tuple[Ru
             require_consistent(Analysis(for_prediction(analysis.setup), prediction))
         warnings = prediction_warnings(run, prediction)
     _progress(analysis, "the finite-size key")
-    return Designer(run, prediction).proof(), warnings
+    return ProofBuilder(run, prediction).proof(), warnings
 
 
 def certified_bounds(analysis: Analysis) -> list[Certified]:

@@ -7,7 +7,7 @@ from keybound.core.balls import precise
 from keybound.core.devices.sender import Setting
 from keybound.core.errors import ResultWarning
 from keybound.core.statistics.counts import CountTable
-from keybound.core.statistics.events import Readout
+from keybound.core.statistics.events import Parties
 from keybound.core.statistics.frequencies import Frequencies
 from keybound.core.study.setup import Setup
 
@@ -25,21 +25,21 @@ def automatic_cutoff(setup: Setup, table: CountTable) -> tuple[int, list[ResultW
     """
     if setup.protocol.pairing:  # its tails keep their ratios, so it needs only one photon number for each intensity
         return max(len(sender.intensities) for sender in setup.senders), []
-    readout, frequencies = setup.readout, Frequencies(setup.readout, table)
+    parties, frequencies = setup.parties, Frequencies(setup.parties, table)
     gains: dict[tuple[str | None, ...], list[tuple[float, float]]] = defaultdict(list)
     settings: set[Setting] = set()
-    for events in readout.all_events(table):
+    for events in parties.all_events(table):
         total = events.total
         gains[total.row.intensities].append((total.observed + table.counted, frequencies.pulses(total)))
         settings.update(setting for setting, _ in total.cells)
-    share = _RELAY_TAIL if readout.relay else _TAIL
+    share = _RELAY_TAIL if parties.relay else _TAIL
     # Pooled, since a mean of the rows' gains would depend on which key rounds were errors.
     pooled = {name: math.fsum(n for n, _ in seen) / math.fsum(n for _, n in seen) for name, seen in gains.items()}
     tails = {intensities: share * max(_DIMMEST, gain) for intensities, gain in pooled.items()}
-    wanted = max(_enough(_mean(readout, setting), tails[tuple(name for _, name in setting)]) for setting in settings)
+    wanted = max(_enough(_mean(parties, setting), tails[tuple(name for _, name in setting)]) for setting in settings)
 
     cutoff = min(wanted, setup.protocol.highest_cutoff)
-    if readout.relay and any(not sender.epsilon(name).is_zero() for sender in readout.senders for name in sender.names):
+    if parties.relay and any(not sender.epsilon(name).is_zero() for sender in parties.senders for name in sender.names):
         while cutoff > 3 and setup.component_count(table, cutoff) > _COSTLY_COMPONENTS:
             cutoff -= 1
     if cutoff == wanted:
@@ -51,11 +51,11 @@ def automatic_cutoff(setup: Setup, table: CountTable) -> tuple[int, list[ResultW
     return cutoff, [ResultWarning("photon-cutoff", message)]
 
 
-def _mean(readout: Readout, setting: Setting) -> float:
+def _mean(parties: Parties, setting: Setting) -> float:
     return sum(
         (sender.intensity(pulse) if pulse[1] else sender.sender.intensity or 0)
         * (1 + (sender.sender.intensity_tolerance or 0))
-        for sender, pulse in zip(readout.senders, setting, strict=True)
+        for sender, pulse in zip(parties.senders, setting, strict=True)
     )
 
 

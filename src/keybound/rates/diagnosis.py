@@ -69,7 +69,7 @@ def require_consistent(analysis: Analysis) -> Fit:
         f"The rows that weigh most in the conflict:\n{lines}"
         + "Likely causes:"
         + (_NARROW_BARS if any(row.bars for row in analysis.table.rows) else _ROUNDED) * (not analysis.table.counted)
-        + _RECEIVER * (analysis.setup.readout.detectors is not None)
+        + _RECEIVER * (analysis.setup.parties.detectors is not None)
         + _PAIRS * (paired := analysis.setup.protocol.pairing is not None)
         + _CAUSES.replace(_TOLERANCE * paired, "")
         + _CAUTION

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from keybound.core.balls import above, precise
+from keybound.core.by_hand import admitted
 from keybound.core.errors import ConflictError
 from keybound.core.problem import Multipliers, Objective, Problem
-from keybound.core.stated import admitted
 from keybound.solver.bounds import certify
 from keybound.solver.conflict import Fit
 from keybound.solver.program import Program

@@ -81,7 +81,7 @@ def at_frequencies(wide: Solved) -> Solved:
 def with_matched_receiver(found: Solved) -> Terms:
     """Return the terms if Z were known to detect r times as well as X on all light, as it does on this light."""
     analysis = found.applied_to
-    detectors, key = analysis.setup.readout.detectors, analysis.observations.key
+    detectors, key = analysis.setup.parties.detectors, analysis.observations.key
     if detectors is None or detectors.comparison == IDENTICAL:  # the weaker basis counted, if they differ
         in_z, in_x = (
             sum(gain.high for gain in gains) / len(gains) for gains in (key.gains, key.test_gains or key.gains)
@@ -96,10 +96,10 @@ def with_matched_receiver(found: Solved) -> Terms:
 
 def _observed_ratio(analysis: Analysis, detectors: Detectors) -> float:
     """Return Z's gain over X's for the intensity with most detections, within what [receiver] allows."""
-    readout, table = analysis.setup.readout, analysis.table
+    parties, table = analysis.setup.parties, analysis.table
     least, most = map(float, detectors.ratio)
-    rows, seen = readout.all_events(table), Frequencies(readout, table, 1.0).seen
-    twins = twin_rows(readout, *([events for events in rows if events.total.row.basis == basis] for basis in "ZX"))
+    rows, seen = parties.all_events(table), Frequencies(parties, table, 1.0).seen
+    twins = twin_rows(parties, *([events for events in rows if events.total.row.basis == basis] for basis in "ZX"))
     if not twins:
         return math.sqrt(least * most)
     busiest = max(twins, key=lambda pair: pair[0].total.observed)[0].total.row.intensities
@@ -132,13 +132,13 @@ def run_carriers(found: Solved) -> tuple[float, float]:
 
 def _carriers(analysis: Analysis, intensities: Sequence[str] | None) -> tuple[float, Objective]:
     """Return the key component's share of all rounds, and minus the probability of a click on Alice's vacuum."""
-    readout, assembly = analysis.setup.readout, analysis._assembly
-    assert readout.schedule is not None
+    parties, assembly = analysis.setup.parties, analysis._assembly
+    assert parties.schedule is not None
     share, vacuum = 0.0, list[Projection]()
-    for bits in key_settings(readout, intensities):
-        shares = {setting: readout.schedule.kept("Z") * readout.schedule.setting(setting) for setting in bits}
+    for bits in key_settings(parties, intensities):
+        shares = {setting: parties.schedule.kept("Z") * parties.schedule.setting(setting) for setting in bits}
         for kind in assembly.kinds(bits):
-            carrier = assembly.carrier(bits, shares, kind, [0.0] * len(readout.senders))
+            carrier = assembly.carrier(bits, shares, kind, [0.0] * len(parties.senders))
             share += float(carrier.share) * (kind[0] == KEY)
             if kind[0] == VACUUM:
                 vacuum += scaled(carrier.clicks, dict.fromkeys((0, 1), -carrier.share))

@@ -38,7 +38,7 @@ def with_best_omega(setup: Setup, table: CountTable, *, public: bool = False) ->
     if None not in setup.omegas:
         return setup
     trial = setup
-    if setup.readout.relay and setup.readout.decoy and setup.study.data is None:
+    if setup.parties.relay and setup.parties.decoy and setup.study.data is None:
         # Single photons have nearly the same best phase, in a problem a hundredth the size.
         trial = _without(setup, _DECOY_KEYS, "source.photon_cutoff", "finite", "schedule")
         table = trial.predict()
@@ -86,7 +86,7 @@ def _public_problem(analysis: Analysis) -> Problem:
     finite = analysis.setup.study.finite
     if finite is None:
         return analysis.problem
-    secret = {setting for bits in key_settings(analysis.setup.readout, finite.key_intensities) for setting in bits}
+    secret = {setting for bits in key_settings(analysis.setup.parties, finite.key_intensities) for setting in bits}
     rows = [
         row
         for row, origin in zip(analysis.problem.rows, analysis.origins, strict=True)

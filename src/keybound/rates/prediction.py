@@ -17,13 +17,13 @@ class Expectation(NamedTuple):
 @precise
 def expectation(run: Run, prediction: CountTable) -> Expectation:
     """Return what the prediction gives each of the run's events. It reads which events those are, and no count."""
-    readout, support = run.setup.readout, 1.0
+    parties, support = run.setup.parties, 1.0
     if prediction.rows[0].sent is not None:
-        totals = [events.total for events in readout.all_events(prediction)]
-        planned = [float(readout.pulses_per_round(total)) * run.finite.rounds for total in totals]
+        totals = [events.total for events in parties.all_events(prediction)]
+        planned = [float(parties.pulses_per_round(total)) * run.finite.rounds for total in totals]
         support = min(1.0, *((total.row.sent or 0) / pulses for total, pulses in zip(totals, planned, strict=True)))
         prediction = prediction.as_probabilities()
-    predicted = tally(readout, prediction, run.finite.key_intensities).events
+    predicted = tally(parties, prediction, run.finite.key_intensities).events
     owner = {(event.basis, cell): index for index, event in enumerate(predicted) for cell in event.cells}
     counts = []
     for basis, cells, _, _ in run.tally.events:

@@ -20,7 +20,7 @@ from keybound.rates.rounding import coded_omega, partitions, rounded_up, to_digi
 from keybound.solver.bounds import FEASIBLE, TUNINGS
 from keybound.solver.conic import Tuning
 from keybound.solver.cuts import LARGEST_EXPONENT, Advice, Cut, advice
-from keybound.solver.finite import Design, Logarithms, Partition, RunProgram
+from keybound.solver.finite import Logarithms, Partition, RunProgram, RunSolution
 
 _LN2 = math.log(2)
 _SOLVES = 14
@@ -44,7 +44,7 @@ class Choice(NamedTuple):
 
 class Trial(NamedTuple):
     choice: Choice
-    design: Design
+    design: RunSolution
     budget: float
     score: float  # the bound that it would give, on the side where more is better; unchecked
 
@@ -81,7 +81,7 @@ class ProofSearch:
         # supports, and then use that the best exponents fall as 1/√N.
         self._counts = np.array(counts) * self._support
         self._each = [[index] for index in range(len(counts))]
-        self._partitions = partitions(run.setup.readout, run.tally.events) if run.after else [self._each]
+        self._partitions = partitions(run.setup.parties, run.tally.events) if run.after else [self._each]
         self._has_epsilon = bool(layout_of(run.model.problem).epsilon)
         self._price = run.groups * _LN2  # of a bit of the code
         self._fixed = float(run.budget())
@@ -135,7 +135,7 @@ class ProofSearch:
 
     def _usual_exponent(self) -> float:
         """The few test rounds speak for the many key rounds, so s goes as √tests/sifted."""
-        events, relay = list(zip(self._run.tally.events, self._counts, strict=True)), self._run.setup.readout.relay
+        events, relay = list(zip(self._run.tally.events, self._counts, strict=True)), self._run.setup.parties.relay
         tests = sum(count for event, count in events if (relay or event.basis != "Z") and not event.is_key)
         sifted, tests = sum(count for event, count in events if event.is_key) * self._size + 1, tests * self._size + 1
         return float(math.sqrt(self._typical * min(tests, sifted)) / sifted / 3)

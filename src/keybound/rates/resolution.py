@@ -6,14 +6,14 @@ from typing import NamedTuple
 from keybound.core.balls import precise
 from keybound.core.errors import InputError, ResultWarning
 from keybound.core.finite.run import design_time
+from keybound.core.schema.data import Data
+from keybound.core.schema.schedule import Finite
+from keybound.core.schema.source import SIGNAL
+from keybound.core.schema.values import replaced
 from keybound.core.statistics.counts import CountTable
-from keybound.core.statistics.coverage import check_design, key_rows
+from keybound.core.statistics.coverage import check_schedule, key_rows
 from keybound.core.study.model import Study
 from keybound.core.study.setup import Setup, parse
-from keybound.core.tables.data import Data
-from keybound.core.tables.schedule import Finite
-from keybound.core.tables.source import SIGNAL
-from keybound.core.tables.values import replaced
 from keybound.lab.loss_profile import with_profile
 from keybound.rates.cutoff import automatic_cutoff
 from keybound.rates.omega import with_best_omega
@@ -41,7 +41,7 @@ def resolve(study: Study, table: CountTable | None = None) -> Resolved:
     if study.finite is not None:
         setup, warnings = _with_discard(study, study.finite, setup, table)
         after = (design := design_time(study.finite, table)) == "after"
-        keys = study.finite.key_intensities or ((SIGNAL,) if setup.readout.decoy else None)
+        keys = study.finite.key_intensities or ((SIGNAL,) if setup.parties.decoy else None)
         finite = replaced(setup.study.finite or study.finite, design=design, key_intensities=keys)
         setup = replace(setup, study=replaced(setup.study, finite=finite))
         if after and finite.prediction:
@@ -52,7 +52,7 @@ def resolve(study: Study, table: CountTable | None = None) -> Resolved:
         elif not after and (table.counted or finite.prediction):
             prediction = _prediction(setup, finite, table)
     if setup.senders[0].intensities and not setup.cutoff:
-        key_rows(setup.readout, prediction, setup.readout.all_events(prediction))
+        key_rows(setup.parties, prediction, setup.parties.all_events(prediction))
         cutoff, held = automatic_cutoff(setup, prediction)
         setup, warnings = setup.with_cutoff(cutoff), warnings + held
     return Resolved(with_best_omega(setup, prediction, public=after), table, prediction, warnings)
@@ -68,7 +68,7 @@ def _with_discard(study: Study, finite: Finite, setup: Setup, table: CountTable)
 
     def fits(candidate: Setup) -> bool:
         try:
-            check_design(candidate.readout, table, candidate.readout.all_events(table))
+            check_schedule(candidate.parties, table, candidate.parties.all_events(table))
         except InputError:
             return False
         return True

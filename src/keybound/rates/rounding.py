@@ -4,18 +4,18 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 
-from keybound.core.finite import code
+from keybound.core.finite import choice_cost
 from keybound.core.finite.tally import Counted
-from keybound.core.statistics.events import Readout
+from keybound.core.statistics.events import Parties
 from keybound.solver.finite import Partition
 
 _OMEGA_DIGITS = 10
-_SMALLEST = 2.0 ** (code.POWERS[0] + 1)
+_SMALLEST = 2.0 ** (choice_cost.POWERS[0] + 1)
 
 
 def to_digits(number: float, digits: int, rounding: Callable[[float], int] = round) -> float:
     """Return the number with at most this many binary digits."""
-    shift = digits - 1 - code.power(number)
+    shift = digits - 1 - choice_cost.power(number)
     return math.ldexp(rounding(math.ldexp(number, shift)), -shift)
 
 
@@ -37,9 +37,9 @@ def rounded_up(x: Sequence[float], counts: Sequence[float], exponent: float, pri
         if value and -65536 < value < 1:
             options = {other: len(chosen).bit_length() * bool(other) for other in chosen.values() if other >= value}
             raised = max(value, _SMALLEST) if value > -_SMALLEST else value
-            for digits in range(1, code.MOST_DIGITS + 1):
+            for digits in range(1, choice_cost.MOST_DIGITS + 1):
                 if (option := to_digits(raised, digits, math.ceil)) < 1:
-                    options.setdefault(option, code.size_length(option, code.power(exponent) + 1))
+                    options.setdefault(option, choice_cost.size_length(option, choice_cost.power(exponent) + 1))
                     if count * (option - value) < price * (1 - option) / 4:
                         break
             costs = {option: price * bits - count * math.log1p(-option) for option, bits in options.items()}
@@ -47,20 +47,20 @@ def rounded_up(x: Sequence[float], counts: Sequence[float], exponent: float, pri
     return [chosen.get(value, value) for value in x]
 
 
-def partitions(readout: Readout, events: Sequence[Counted]) -> list[Partition]:
+def partitions(parties: Parties, events: Sequence[Counted]) -> list[Partition]:
     """Return the ways to let events share their x that are worth a try, the coarsest first."""
 
-    def grouped(name: Callable[[code.Family, Counted], Hashable], *, unmatched: bool) -> Partition:
+    def grouped(name: Callable[[choice_cost.Family, Counted], Hashable], *, unmatched: bool) -> Partition:
         groups = defaultdict(list)
         for index, event in enumerate(events):
-            family = code.family_of(readout, event.basis, event.cells[0])
-            if unmatched or code.is_matched(family):
+            family = choice_cost.family_of(parties, event.basis, event.cells[0])
+            if unmatched or choice_cost.is_matched(family):
                 groups[family, name(family, event)].append(index)
         return list(groups.values())
 
-    def by_result(family: code.Family, event: Counted) -> Hashable:
-        has_bits = code.is_matched(family) and (readout.signals.test_bits or family[2][0][0])
-        return frozenset(code.is_error(readout, cell) if has_bits else cell[1] for cell in event.cells)
+    def by_result(family: choice_cost.Family, event: Counted) -> Hashable:
+        has_bits = choice_cost.is_matched(family) and (parties.signals.test_bits or family[2][0][0])
+        return frozenset(choice_cost.is_error(parties, cell) if has_bits else cell[1] for cell in event.cells)
 
     found: list[Partition] = []
     for name, unmatched in ((by_result, False), (by_result, True), (lambda _, event: event.cells, True)):

@@ -13,7 +13,7 @@ from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
 
 from keybound.core.errors import InputError
-from keybound.core.tables import values as v
+from keybound.core.schema import values as v
 from keybound.lab.saving import write_whole
 from keybound.show.curves import Chart, chart
 from keybound.show.drawing import Style, default_size, draw

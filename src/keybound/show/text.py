@@ -11,8 +11,8 @@ from keybound.core.display import rounded
 from keybound.core.errors import ResultWarning
 from keybound.core.protocols import protocol_named
 from keybound.core.result import title
+from keybound.core.schema.source import SIGNAL
 from keybound.core.study.setup import parse
-from keybound.core.tables.source import SIGNAL
 from keybound.core.verification import contents
 
 if TYPE_CHECKING:

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from keybound.solver.finite import Design
+from keybound.solver.finite import RunSolution
 from keybound.solver.hermitian import Array
 
 LARGEST_EXPONENT = 2.0
@@ -31,7 +31,7 @@ class Cut(NamedTuple):
     exponent: float
     guesses: tuple[float, ...]
     score: float
-    design: Design
+    design: RunSolution
 
 
 class Advice(NamedTuple):

@@ -31,7 +31,7 @@ Logarithms: TypeAlias = Mapping[int, tuple[float, float]]  # ln w_ok and ln w_er
 Partition: TypeAlias = Sequence[Sequence[int]]  # sets of events that share an x; any other event has x = 0
 
 
-class Design(NamedTuple):
+class RunSolution(NamedTuple):
     """The solver's unchecked answer."""
 
     evidence: float  # Σ N_r ln(1 − x_r) − N Tr Λ
@@ -93,7 +93,7 @@ class RunProgram:
         variables = np.flatnonzero(dense.any(axis=0))
         return variables, dense[:, variables]
 
-    def solve(self, logarithms: Logarithms, partition: Partition, tuning: Tuning) -> Design:
+    def solve(self, logarithms: Logarithms, partition: Partition, tuning: Tuning) -> RunSolution:
         conic, rounds, size = self._conic.extended(), self._rounds, len(partition)
         group = np.full(len(self.counts), size)  # the last gathers the events that are left out
         for index, members in enumerate(partition):
@@ -155,7 +155,7 @@ class RunProgram:
         rows[: len(group)], rows[held] = x, dual[identities] / self._norms[held]
         divergence, carriers = self._attack(logarithms, solution.primal, x)
         bounded = shared[:size, None].clip(max=1 - 1e-6)
-        return Design(
+        return RunSolution(
             evidence=-rounds * (solution.value * scale + constants.sum()),
             x=x,
             divergence=divergence + float(counts @ ((bounded / (1 - _NODES * bounded)) ** 2 @ (_WEIGHTS * _NODES))),

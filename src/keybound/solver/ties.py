@@ -1,4 +1,4 @@
-"""The identities that tie an ideal amplitude a to a real one m, where core/protocols/deviation.py adds a deviation d.
+"""The identities that tie an ideal amplitude a to a real one m, where mode-pairing adds a deviation d.
 
 The three are kets of one plane, with √2 m = a + d. Rows bound only m and d, so scales and repairs must be passed on.
 """

@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 from keybound.core import limits
 from keybound.core.errors import InputError
-from keybound.core.tables.axes import Axis
+from keybound.core.schema.axes import Axis
 from keybound.lab.keys import is_integer_key
 
 Point: TypeAlias = Mapping[str, float]

@@ -13,11 +13,11 @@ from typing import Any
 import keybound
 from keybound.core import limits
 from keybound.core.files import read_bytes
+from keybound.core.schema.keys import assign
+from keybound.core.schema.messages import subtable
+from keybound.core.schema.sections import FILE_KEYS
+from keybound.core.schema.values import replaced
 from keybound.core.study.model import Study
-from keybound.core.tables.keys import assign
-from keybound.core.tables.messages import subtable
-from keybound.core.tables.values import replaced
-from keybound.core.tables.whole import FILE_KEYS
 from keybound.lab.keys import get_value
 from keybound.sweeps.grid import Point
 

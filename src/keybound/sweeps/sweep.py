@@ -10,8 +10,8 @@ from queue import Empty, SimpleQueue
 
 from keybound.core import limits
 from keybound.core.errors import InputError, KeyboundError
+from keybound.core.schema import values
 from keybound.core.study.model import Study
-from keybound.core.tables import values
 from keybound.sweeps import table
 from keybound.sweeps.grid import Grid
 from keybound.sweeps.inputs import Inputs

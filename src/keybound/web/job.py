@@ -8,7 +8,7 @@ from pydantic import Base64Bytes, BaseModel, ConfigDict, Field, ValidationError
 
 from keybound.core.errors import InputError, quoted
 from keybound.core.limits import MEGABYTE
-from keybound.core.tables.whole import FILE_KEYS
+from keybound.core.schema.sections import FILE_KEYS
 
 UPLOAD_BYTES = 10 * MEGABYTE  # of all files together; each move of a slider sends them again
 BODY_BYTES = UPLOAD_BYTES * 4 // 3 + MEGABYTE // 10  # as base64, with the rest of the job

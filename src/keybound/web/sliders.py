@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from keybound.core.errors import InputError
+from keybound.core.schema.source import SIGNAL
 from keybound.core.study.defaults import senders, with_defaults
 from keybound.core.study.model import Study
-from keybound.core.tables.source import SIGNAL
 from keybound.lab.keys import get_value, is_overridden
 
 _ROUNDS, _MISMATCH = "finite.rounds", "receiver.efficiency_tolerance"

@@ -3,8 +3,8 @@
 from pathlib import Path, PureWindowsPath
 
 from keybound.core.errors import InputError, quoted
+from keybound.core.schema.sections import FILE_KEYS
 from keybound.core.study.model import Study
-from keybound.core.tables.whole import FILE_KEYS
 from keybound.lab.keys import get_value
 from keybound.lab.saving import write_whole
 from keybound.lab.study_file import load

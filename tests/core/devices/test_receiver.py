@@ -34,7 +34,7 @@ SHIFTED = {"Z0": (0.9, 0.5), "Z1": (0.5, 0.9), "X0": (0.7, 0.7), "X1": (0.7, 0.7
 
 @precise
 def comparison(table):
-    return parse(kb.Study(protocol="bb84", receiver=table)).readout.comparison
+    return parse(kb.Study(protocol="bb84", receiver=table)).parties.comparison
 
 
 def slacks(receiver, bounds):

@@ -6,7 +6,7 @@ import pytest
 
 from keybound.core.balls import precise
 from keybound.core.devices.receiver import IDENTICAL, Detectors
-from keybound.core.tables.receiver import Receiver
+from keybound.core.schema.receiver import Receiver
 
 DARKS = {"Z0": (0.01, 0.05), "Z1": 0.02, "X0": (0.03, 0.04), "X1": (0.06, 0.07)}
 DARK_Z = [1 - (1 - F(end)) * (1 - F(0.02)) for end in (0.01, 0.05)]

@@ -77,7 +77,7 @@ def test_the_factors_of_a_carrier():
 def test_the_least_overhead_of_ideal_states(receiver, x, ok, error):
     """Key rounds send half the identity, and |+⟩ or |−⟩ gives a phase error. Z ⪰ g X − d − κ K, Z ⪯ G X + d'."""
     run = qubit_run(receiver)
-    least, deficit, cross, most, surplus = run.setup.readout.comparison
+    least, deficit, cross, most, surplus = run.setup.parties.comparison
     share, lost = 0.8 if receiver == "passive" else KEY_ROUNDS, (1 - x) * max(0, 1 - min(ok, error))
     click = (1 - x) * (max(ok, error) - 1) * least - x * (least if x > 0 else most)
     size = share / 2 * max(click, (x + lost) * cross)
@@ -140,7 +140,7 @@ def test_the_carriers_need_a_bound_unless_they_are_all_the_sifted_bits(tables, s
 def test_the_misfit_is_the_divergence_from_the_nearest_means(receiver, clicks):
     """The witness gives each outcome with one probability, whatever the state."""
     run = forecast_run(finite={"bob_key_basis": 0.7}, receiver=RECEIVERS[receiver], channel=LINK | {"loss_db": 10})
-    least, deficit, _, most, surplus = run.setup.readout.comparison
+    least, deficit, _, most, surplus = run.setup.parties.comparison
     expected = 0
     for basis, cells, count, _ in run.tally.events:
         sent = {setting: 0.4 if setting[0][0] in "01" else 0.1 for setting, _ in cells}

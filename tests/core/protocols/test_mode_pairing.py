@@ -77,8 +77,8 @@ def test_the_channel_model_gives_the_counts_of_a_round_by_round_simulation():
     @precise
     def deviations(study):
         setup, found = parse(study), []
-        for events in setup.readout.all_events(setup.predict()):
-            row, candidates = events.total.row, rounds * float(setup.readout.pulses_per_round(events.total))
+        for events in setup.parties.all_events(setup.predict()):
+            row, candidates = events.total.row, rounds * float(setup.parties.pulses_per_round(events.total))
             pairs = zip(row.values, counts[row.basis, *row.intensities], strict=True)
             found += [abs(seen - p * candidates) / math.sqrt(p * candidates) for p, seen in pairs if p is not None]
         return found

@@ -11,7 +11,7 @@ import keybound as kb
 from keybound.core.balls import precise
 from keybound.core.certificate import parse
 from keybound.core.finite.run import Run
-from keybound.core.protocols.deviation import deviation_budget
+from keybound.core.protocols.mode_pairing.deviation import deviation_budget
 from keybound.core.study import setup as setups
 from keybound.core.verification import contents
 from tests.core.protocols.paired_rounds import alone, pair_gains, row_probability, table
@@ -79,10 +79,10 @@ def test_the_key_is_at_most_the_single_photon_pairs_that_did_not_leak(passed, de
 
 @pytest.mark.parametrize(("epsilon", "interval"), [(1e-9, 10**4), (1e-4, 10**6)])
 def test_rare_decoys_pay_for_pairs_that_eve_could_form_if_they_were_common(epsilon, interval):
-    readout = setups.parse(study(epsilon, {"postprocessing.pairing_interval": interval})).readout
+    parties = setups.parse(study(epsilon, {"postprocessing.pairing_interval": interval})).parties
     with precise:
-        budget = float(deviation_budget(readout))
-    shares = {name: float(share) for name, share in readout.analysed.by_round[0].items()}
+        budget = float(deviation_budget(parties))
+    shares = {name: float(share) for name, share in parties.analysed.by_round[0].items()}
     # She pairs each leaked round with the next one that holds no photon, which she counts in rounds as they are sent.
     empty = sum(share * math.exp(-INTENSITIES[name]) for name, share in shares.items())
     with_empty = epsilon * (empty / ((1 + math.exp(-INTENSITIES["signal"])) / 2)) ** 2

@@ -6,7 +6,7 @@ import pytest
 
 import keybound as kb
 from keybound.core.balls import precise
-from keybound.core.protocols.deviation import deviation_budget
+from keybound.core.protocols.mode_pairing.deviation import deviation_budget
 from keybound.core.study import setup as setups
 
 
@@ -18,15 +18,15 @@ def test_the_budget_covers_partners_whose_photons_favour_the_decoy(decoy, photon
         source={"intensities": means, "alice": {"epsilon": epsilon}},
         postprocessing={"pairing_interval": interval},
     )
-    readout = setups.parse(study).readout
+    parties = setups.parse(study).parties
     with precise:
-        budget = float(deviation_budget(readout))
+        budget = float(deviation_budget(parties))
 
     def both_send(shares):
         weights = (float(share) * math.exp(-means[name]) * means[name] ** photons for name, share in shares.items())
         return (sum(weights) / math.factorial(photons)) ** 2
 
     # She pairs a leaked round with the next one that has these photons. The rounds between are sent as they really are.
-    real, stand_in = both_send({"signal": 0.5, "vacuum": 0.5}), both_send(readout.analysed.by_round[0])
+    real, stand_in = both_send({"signal": 0.5, "vacuum": 0.5}), both_send(parties.analysed.by_round[0])
     gathered = epsilon * stand_in * (1 - (1 - real) ** interval) / real
     assert 1.5 * epsilon < gathered <= budget

@@ -17,7 +17,7 @@ def test_blank_cross_clicks_of_a_decoy_are_pointed_out():
     setup = parse(kb.Study(protocol="bb84", source={"intensities": {"signal": 0.5, "decoy": 0.1}}, receiver=receiver))
 
     def codes(table):
-        return [warning.code for warning in check_coverage(setup.readout, table, setup.readout.all_events(table))]
+        return [warning.code for warning in check_coverage(setup.parties, table, setup.parties.all_events(table))]
 
     table = setup.predict()
     rows = [replace(row, cross_clicks=None) if row.intensities == ("decoy",) else row for row in table.rows]

@@ -7,8 +7,8 @@ import pytest
 from scipy.stats import binom
 
 import keybound as kb
+from keybound.core.schema.data import Data
 from keybound.core.statistics.observations import observe
-from keybound.core.tables.data import Data
 from keybound.rates.resolution import resolve
 from tests.support import example, simulated_counts, with_counts
 
@@ -173,6 +173,6 @@ def test_all_intervals_together_stay_within_the_failure_probability(name):
     setup, table, _, _ = resolve(with_counts(study, simulated_counts(study, 10**9)))
     spent = sum(
         binom.cdf(event.observed, event.row.sent, high) + binom.sf(event.observed - 1, event.row.sent, low) * (low > 0)
-        for event, (low, high), _ in observe(setup.readout, table, Data(failure_probability=1e-3)).rows
+        for event, (low, high), _ in observe(setup.parties, table, Data(failure_probability=1e-3)).rows
     )
     assert 0.5e-3 < spent <= 1e-3

@@ -1,10 +1,10 @@
 import pytest
 
 from keybound.core.errors import InputError
+from keybound.core.schema.data import Data
 from keybound.core.statistics.counts import Vocabulary
 from keybound.core.study.model import Study
 from keybound.core.study.setup import parse
-from keybound.core.tables.data import Data
 from keybound.lab.counts import read_counts
 
 DECOYS = {"intensities": {"signal": 0.5, "decoy": 0.1}}

@@ -3,8 +3,8 @@
 import pytest
 
 import keybound as kb
+from keybound.core.schema.data import Data
 from keybound.core.study.setup import parse
-from keybound.core.tables.data import Data
 from keybound.lab.counts import format_counts, read_counts
 from keybound.lab.simulation import simulate
 

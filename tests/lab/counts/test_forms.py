@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from keybound.core.errors import InputError
+from keybound.core.schema.data import Data
 from keybound.core.statistics.counts import CountRow, CountTable
-from keybound.core.tables.data import Data
 from keybound.lab.counts import read_counts
 
 STATE = "state,basis,sent,detected_0,detected_1\n"

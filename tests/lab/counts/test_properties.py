@@ -12,8 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from keybound.core.errors import InputError
+from keybound.core.schema.data import Data
 from keybound.core.statistics.counts import CountRow, CountTable, check_table
-from keybound.core.tables.data import Data
 from keybound.lab.counts import format_counts, read_counts
 from keybound.lab.counts.numerals import parse_numeral
 

@@ -1,1 +1,1 @@
-"""What the hardware does: senders, receivers, and the link between them."""
+"""What the hardware does: senders and receivers."""

@@ -1,13 +1,15 @@
 """How far Bob's key basis can differ from his test basis. docs/receivers.md has the proof."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 from flint import arb
 
 from keybound.core.balls import above, below
 from keybound.core.devices.photons import Range
-from keybound.core.tables.receiver import Receiver
+from keybound.core.schema.receiver import Receiver
+
+Basis: TypeAlias = Literal["Z", "X"]
 
 CROSS = 2  # the outcome in which both bases click
 

@@ -10,8 +10,8 @@ from flint import acb, arb
 from keybound.core.balls import Ball, Ket, ball, normalised
 from keybound.core.devices.kets import SCALAR, Branch, coherent_kets, eigenstates, fock, preset_kets
 from keybound.core.devices.photons import Range, within
-from keybound.core.tables.source import Sender, state_names
-from keybound.core.tables.states import Coherent, Qubit
+from keybound.core.schema.source import Sender, state_names
+from keybound.core.schema.states import Coherent, Qubit
 
 Pulse: TypeAlias = tuple[str, str | None]  # a state's name, and its intensity's name if it is phase-randomised
 Setting: TypeAlias = tuple[Pulse, ...]  # one pulse for each sender
@@ -22,14 +22,16 @@ TEST = "test"  # what a phase-randomised pulse that carries no bit has in place 
 class Emitter:
     """One sender of a study whose defaults are filled in."""
 
-    def __init__(self, sender: Sender, presets: tuple[str, ...], *, own_trojan_modes: bool = False) -> None:
+    many_photons: int | None = 3  # from which the overlaps of his states are worth little
+    trojan_premise = ""  # what else is assumed of the Trojan light beside ε
+
+    def __init__(self, sender: Sender, presets: tuple[str, ...]) -> None:
         self.sender = sender
         self.names = state_names(sender, presets)
         self.key = self.names[:2]
         self.test = (sender.test or ()) if sender.states else self.names[2:]
         self.intensities = tuple(sorted(sender.intensities or ()))
         self.correlation_length = sender.correlation_length or 0
-        self.own_trojan_modes = own_trojan_modes and sender.isolation_db is None  # format 1 had no isolation to excuse
         self._photons: dict[tuple[str, int], Ket] = {}
 
     @cached_property
@@ -101,13 +103,20 @@ class Emitter:
             later = joint_infidelity(later, each)
         return {name: _at_most_one(joint_infidelity(epsilon, later)) for name, epsilon in own.items()}
 
+    def shows_intensity(self, name: str) -> bool:
+        """Return whether a side channel can show the intensity of this state."""
+        return self.sender.side_channel != "state" and not self.epsilon(name).is_zero()
+
+    def with_trojan_light(self, epsilon: arb) -> arb:
+        """Return (√ε + √I)². The two may act in one mode, so their amplitudes add."""
+        trojan = self.trojan_intensity
+        return epsilon + trojan if epsilon.is_zero() or trojan.is_zero() else (epsilon.sqrt() + trojan.sqrt()) ** 2
+
     def _own_epsilon(self, name: str) -> arb:
-        """Return the infidelity of one pulse. Its causes may act in one mode, so their amplitudes add."""
+        """Return the infidelity of one pulse."""
         stated = self.sender.epsilon
         epsilon = arb(stated[name] if isinstance(stated, Mapping) else stated or 0)
-        trojan = self.trojan_intensity
-        apart = self.own_trojan_modes or epsilon.is_zero() or trojan.is_zero()
-        epsilon = _at_most_one(epsilon + trojan if apart else (epsilon.sqrt() + trojan.sqrt()) ** 2)
+        epsilon = _at_most_one(self.with_trojan_light(epsilon))
         tolerance = self.sender.intensity_tolerance
         if not (tolerance and self.sender.intensity and name in self.key):
             return epsilon

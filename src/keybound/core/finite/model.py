@@ -44,17 +44,17 @@ class RunModel:
     """The problem's rows are the events at their least weights, then the identities, then any at their greatest."""
 
     def __init__(self, assembly: Assembly, events: Sequence[Counted], key_intensities: Sequence[str] | None) -> None:
-        readout = assembly.readout
-        assert readout.schedule is not None
-        self._assembly, self._schedule, self.events = assembly, readout.schedule, events
-        self._keys = key_settings(readout, key_intensities)
-        for setting in readout.key_settings:  # certificates rely on the order of the components
+        parties = assembly.parties
+        assert parties.schedule is not None
+        self._assembly, self._schedule, self.events = assembly, parties.schedule, events
+        self._keys = key_settings(parties, key_intensities)
+        for setting in parties.key_settings:  # certificates rely on the order of the components
             assembly.parts(setting)
         for setting in (setting for event in events for setting, _ in event.cells):  # each may bring identities
             assembly.parts(setting)
         least, most, self.limits = [], list[Row](), list[Limits]()
-        comparison = readout.comparison
-        uncertain = any(sender.sender.intensity_tolerance for sender in readout.senders)
+        comparison = parties.comparison
+        uncertain = any(sender.sender.intensity_tolerance for sender in parties.senders)
         for index, (basis, cells, _, _) in enumerate(events):
             shares = {setting: self._schedule.kept(basis) * self._schedule.setting(setting) for setting, _ in cells}
             pulses = arb(0)
@@ -70,7 +70,7 @@ class RunModel:
                 Limits(None if high is None else place, pulses * comparison.deficit, pulses * comparison.surplus)
             )
         self.identities = range(len(events), len(events) + len(assembly.identities))
-        self.problem = assembly.problem([*least, *assembly.identities, *most])
+        self.problem = assembly.problem([*least, *assembly.identities.values(), *most])
         self._pieces: dict[tuple[float, ...], list[Piece]] = {}
 
     def pieces(self, omegas: Sequence[float]) -> list[Piece]:
@@ -78,7 +78,7 @@ class RunModel:
         if tuple(omegas) in self._pieces:
             return self._pieces[tuple(omegas)]
         assembly, found = self._assembly, []
-        comparison = assembly.readout.comparison
+        comparison = assembly.parties.comparison
         counting = {cell: index for index, event in enumerate(self.events) if event.is_key for cell in event.cells}
         for bits in self._keys:
             shares = {setting: self._schedule.kept("Z") * self._schedule.setting(setting) for setting in bits}

@@ -9,15 +9,15 @@ from flint import arb
 from keybound.core.balls import precise
 from keybound.core.devices.receiver import IDENTICAL
 from keybound.core.errors import CertificateError, InputError
-from keybound.core.finite.code import Code
+from keybound.core.finite.choice_cost import Code
 from keybound.core.finite.model import Factors, RunModel
 from keybound.core.finite.proofs import CountProof, KeyProof, count_factors, key_factors
 from keybound.core.finite.tally import tally
 from keybound.core.problem import Multipliers
 from keybound.core.proof.witness import Witness, misses, value, yields
+from keybound.core.schema.schedule import Finite
 from keybound.core.statistics.counts import CountTable
 from keybound.core.study.setup import Setup
-from keybound.core.tables.schedule import Finite
 
 
 class Misfit(NamedTuple):
@@ -45,7 +45,7 @@ class Run:
                 f"{table.origin}: a finite key needs the counts themselves, since a rounded gain or QBER could add to "
                 'it. Give the columns "detections" and "errors".'
             )
-        self.tally = tally(setup.readout, table, self.finite.key_intensities, totals=not setup.format_one)
+        self.tally = tally(setup.parties, table, self.finite.key_intensities, totals=not setup.format_one)
         self.after = not setup.format_one and design_time(self.finite, table) == "after"
         self.groups = 1 + max(sender.correlation_length for sender in setup.senders)  # of independent rounds
 
@@ -56,15 +56,15 @@ class Run:
 
     @cached_property
     def code(self) -> Code:
-        return Code(self.setup.readout, self.tally.events)
+        return Code(self.setup.parties, self.tally.events)
 
     @cached_property
     @precise
     def count_signs(self) -> tuple[int, ...]:
         """The counts to bound: phase errors from above and, unless all sifted bits are carriers, those from below."""
-        readout = self.setup.readout
-        shares = list(readout.shares(list(readout.key_settings)).values())
-        all_carry = not readout.decoy and readout.comparison == IDENTICAL and all(map(shares[0].overlaps, shares))
+        parties = self.setup.parties
+        shares = list(parties.shares(list(parties.key_settings)).values())
+        all_carry = not parties.decoy and parties.comparison == IDENTICAL and all(map(shares[0].overlaps, shares))
         return (1,) if all_carry else (1, -1)
 
     @precise

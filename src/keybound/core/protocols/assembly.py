@@ -7,11 +7,12 @@ from flint import arb
 
 from keybound.core.balls import Ball, conjugate
 from keybound.core.devices.kets import SCALAR
+from keybound.core.devices.names import setting_name
 from keybound.core.devices.photons import Range
 from keybound.core.devices.receiver import CROSS
 from keybound.core.devices.sender import Setting, phase
 from keybound.core.problem import Component, Objective, Problem, Projection, Row, Term, check_size
-from keybound.core.statistics.events import Cell, Readout
+from keybound.core.statistics.events import Cell, Parties
 
 CERTAIN = Range(arb(1), arb(1))
 KEY, VACUUM = 0, 1
@@ -20,23 +21,23 @@ KEY, VACUUM = 0, 1
 Kind: TypeAlias = tuple[int, int]  # a carrier's class, and what tells it from others of that class
 
 
-class Blueprint(NamedTuple):
+class ProblemOptions(NamedTuple):
     """What a protocol builds its components from."""
 
-    readout: Readout
+    parties: Parties
     cutoff: int
-    format_one: bool  # whether to keep the components and sectors that certificates of format 1 have
     finite: bool = False  # whether the problem is a finite run's, which is solved many times
 
 
 class Part(NamedTuple):
     """A component of a setting. Its probability is `weight` times `fraction`.
 
-    Settings may share a component by giving the same object. `kind` marks the parts that can carry key in a key
-    setting. A mixed state has several of one kind: its branches, with an index for each sender.
+    Settings may share a component by giving the same object and `name`. `kind` marks the parts that can carry key in
+    a key setting. A mixed state has several of one kind: its branches, with an index for each sender.
     """
 
     component: Component
+    name: str
     weight: Range = CERTAIN
     kind: Kind | None = (KEY, 0)
     branch: tuple[int, ...] = (0, 0)
@@ -53,32 +54,34 @@ class Carrier(NamedTuple):
 
 def tail(setting: Setting, weight: Range) -> Part:
     """Return the photon numbers past the cutoff as one component, in a sector of its own where Eve is free."""
-    return Part(Component(SCALAR, 0.0, ("tail", setting)), weight, None)
+    name = f"{setting_name(setting)}, tail"
+    return Part(Component(SCALAR, 0.0, name), name, weight, None)
 
 
 class Assembly:
     """A problem in the making. `emit` gives a setting's parts; only settings that are asked for enter."""
 
-    def __init__(self, readout: Readout, emit: Callable[[Setting], Iterable[Part]]) -> None:
-        self.readout, self._emit = readout, emit
+    def __init__(self, parties: Parties, emit: Callable[[Setting], Iterable[Part]]) -> None:
+        self.parties, self._emit = parties, emit
         self.components: list[Component] = []
-        self.identities: list[Row] = []  # rows that hold for every measurement
+        self.identities: dict[str, Row] = {}  # rows that hold for every measurement, by name
         self._parts: dict[Setting, list[tuple[int, Part]]] = {}
-        self._positions: dict[Hashable, int] = {}
+        self.positions: dict[str, int] = {}  # of the components, by name
 
-    def add(self, component: Component) -> int:
+    def add(self, component: Component, name: str) -> int:
         """Return the component's position, which it gets when it is first met."""
-        if id(component) not in self._positions:
-            self._positions[id(component)] = len(self.components)
+        position = self.positions.setdefault(name, len(self.components))
+        if position == len(self.components):
             self.components.append(component)
-        return self._positions[id(component)]
+        assert self.components[position] is component, "two components share a name"
+        return position
 
     def parts(self, setting: Setting) -> list[tuple[int, Part]]:
         """Return the setting's parts, each with its position among the components."""
         if setting not in self._parts:
-            is_key = setting in self.readout.key_settings
+            is_key = setting in self.parties.key_settings
             self._parts[setting] = [
-                (self.add(part.component), part)
+                (self.add(part.component, part.name), part)
                 for part in self._emit(setting)
                 if not part.weight.most.is_zero() or (is_key and part.kind == (KEY, 0))
             ]
@@ -86,7 +89,7 @@ class Assembly:
         return self._parts[setting]
 
     def problem(self, rows: Iterable[Row]) -> Problem:
-        return Problem(self.readout.outcomes, self.components, list(rows))
+        return Problem(self.parties.outcomes, self.components, list(rows))
 
     def terms(self, cells: Iterable[Cell], factors: Mapping[Setting, arb], end: int = 0) -> list[Term]:
         """Return Σ factor · probability over the cells, with each weight's least (0) or greatest (1) value."""
@@ -100,7 +103,7 @@ class Assembly:
 
     def key_basis_terms(self, factors: Mapping[Setting, arb]) -> tuple[list[Term], list[Term] | None]:
         """Return a receiver's Z clicks at their least and, if they have one, at their most, without the constants."""
-        comparison = self.readout.comparison
+        comparison = self.parties.comparison
 
         def clicks(outcomes: Iterable[int], factor: float, end: int) -> list[Term]:
             cells = [(setting, outcome) for setting in factors for outcome in outcomes]
@@ -144,8 +147,8 @@ class Assembly:
                 vectors.setdefault((partners, part.branch), {})[index] = amplitude
                 negated.update([index] * own[0])
                 share = (1 if part.fraction is None else part.fraction) / arb(len(bits))
-                clicks += [Projection(outcome, {index: 1}, share) for outcome in range(self.readout.outcomes)]
-        parities = self.readout.signals.error_parity["X"] if kind[0] == KEY else (1, 1)
+                clicks += [Projection(outcome, {index: 1}, share) for outcome in range(self.parties.outcomes)]
+        parities = self.parties.signals.error_parity["X"] if kind[0] == KEY else (1, 1)
         errors = [
             Projection(
                 outcome, {j: -a if parity and j in negated else a for j, a in vector.items()}, 1 / arb(2 * len(bits))

@@ -1,6 +1,5 @@
 """Two senders of pure states and a relay: coherent-light MDI (Navarrete et al., 2021)."""
 
-from keybound.core.devices.relay import interference_clicks
 from keybound.core.protocols.declaration import Protocol
 from keybound.core.protocols.pairs import pair_assembly
 from keybound.core.statistics.events import Signals
@@ -10,7 +9,7 @@ PROTOCOL = Protocol(
     states=("0", "1", "vacuum"),
     unused=("delta", "intensities", "intensity_tolerance"),
     signals=Signals(("detected_constructive", "detected_destructive"), {"Z": (1, 0), "X": (0, 0)}, test_bits=False),
-    channel=interference_clicks,
+    channel="interferometer",
     assembly=pair_assembly,
     key_round=0.9,
 )

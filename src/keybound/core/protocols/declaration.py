@@ -1,22 +1,20 @@
 """What a protocol's file declares."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Literal, NamedTuple, TypeAlias
 
-from keybound.core.devices.link import Clicks, Link
-from keybound.core.devices.sender import Emitter
-from keybound.core.protocols.assembly import Assembly, Blueprint
-from keybound.core.statistics.counts import CountTable
-from keybound.core.statistics.events import Readout, Signals
-from keybound.core.tables.source import Sender
+from keybound.core.protocols.assembly import Assembly, ProblemOptions
+from keybound.core.schema.source import Sender
+from keybound.core.statistics.events import Parties, Signals
+
+ChannelModel: TypeAlias = Literal["receiver", "bell-state relay", "interferometer", "paired rounds"]
 
 
 class Pairing(NamedTuple):
     """What a protocol adds that pairs its rounds after they clicked. Its rates and yields are then per round."""
 
     check_sender: Callable[[Sender, Callable[[str], str]], None]  # refuses, at a key's place, what its proof lacks
-    prediction: Callable[[Link, Readout], CountTable]  # its channel model
-    premises: Callable[[Readout], Mapping[str, str]]  # by topic, the printed assumptions that replace the usual ones
+    premises: Callable[[Parties], Mapping[str, str]]  # by topic, the printed assumptions that replace the usual ones
 
 
 class Protocol(NamedTuple):
@@ -24,8 +22,8 @@ class Protocol(NamedTuple):
     states: tuple[str, ...]  # the presets, with the key states first
     unused: tuple[str, ...]  # the keys of a sender that it cannot use
     signals: Signals
-    channel: Callable[[Link, Sequence[Emitter]], Iterable[Clicks]] | None  # None only with `pairing`
-    assembly: Callable[[Blueprint], Assembly]  # turns settings into components
+    channel: ChannelModel  # what a forecast simulates
+    assembly: Callable[[ProblemOptions], Assembly]  # turns settings into components
     key_round: float | None = None  # with a relay, the default probability that a round is tagged for key
     highest_cutoff: int = 24  # automatic; past it a point would take much over ten seconds
     pairing: Pairing | None = None

@@ -1,17 +1,16 @@
 """Two senders of qubits and a Bell-state relay (Lo, Curty and Qi, 2012), with single photons or decoy states."""
 
-from keybound.core.devices.relay import bell_clicks
 from keybound.core.errors import refuse
-from keybound.core.protocols.assembly import Assembly, Blueprint
+from keybound.core.protocols.assembly import Assembly, ProblemOptions
 from keybound.core.protocols.declaration import Protocol
 from keybound.core.protocols.pairs import pair_assembly
 from keybound.core.statistics.events import Signals
 
 
-def assembly(blueprint: Blueprint) -> Assembly:
-    if blueprint.readout.decoy and blueprint.cutoff < 2:
+def assembly(options: ProblemOptions) -> Assembly:
+    if options.parties.decoy and options.cutoff < 2:
         refuse("source.photon_cutoff", "it bounds both senders' photons together, so mdi needs at least 2.")
-    return pair_assembly(blueprint)
+    return pair_assembly(options)
 
 
 PROTOCOL = Protocol(
@@ -19,7 +18,7 @@ PROTOCOL = Protocol(
     states=("0", "1", "+", "-"),
     unused=("intensity",),
     signals=Signals(("detected_singlet", "detected_triplet"), {"Z": (0, 0), "X": (0, 1)}),
-    channel=bell_clicks,
+    channel="bell-state relay",
     assembly=assembly,
     key_round=1.0,
     highest_cutoff=14,

@@ -8,23 +8,24 @@ from flint import arb
 
 from keybound.core.balls import Ket
 from keybound.core.devices.kets import tensor
+from keybound.core.devices.names import both
 from keybound.core.devices.photons import Range, poisson_ranges, poisson_tail, within
 from keybound.core.devices.sender import Emitter, Setting, joint_infidelity
 from keybound.core.problem import Component, check_size
-from keybound.core.protocols.assembly import CERTAIN, KEY, VACUUM, Assembly, Blueprint, Kind, Part, tail
-from keybound.core.protocols.qubits import SPLIT_FROM, Photons
+from keybound.core.protocols.assembly import CERTAIN, KEY, VACUUM, Assembly, Kind, Part, ProblemOptions, tail
+from keybound.core.protocols.qubits import Photons, light_name
 
 _KINDS: dict[tuple[int | None, int | None], Kind] = {(None, None): (KEY, 0), (1, 1): (KEY, 0)}
 _KINDS |= {(0, count): (VACUUM, count) for count in range(3)}  # no cutoff is lower
 
 
-def pair_assembly(blueprint: Blueprint) -> Assembly:
+def pair_assembly(options: ProblemOptions) -> Assembly:
     """With decoy states each pair of photon numbers is a sector, and one photon from each sender carries the key."""
-    alice, bob = blueprint.readout.senders
-    from_alice, from_bob = (Photons(sender, SPLIT_FROM, format_one=blueprint.format_one) for sender in (alice, bob))
-    cutoff = blueprint.cutoff
+    alice, bob = options.parties.senders
+    from_alice, from_bob = (Photons(sender, split=True) for sender in (alice, bob))
+    cutoff = options.cutoff
     check_size(0, alice.dimension * bob.dimension, 0)
-    if blueprint.format_one:
+    if alice.many_photons is None:
         check_size(0, (cutoff // 2 + 1) * ((cutoff + 1) // 2 + 1), 0)
     kets: dict[tuple[int, int], Ket] = {}
 
@@ -33,29 +34,30 @@ def pair_assembly(blueprint: Blueprint) -> Assembly:
         return joint_infidelity(alice.epsilon(a), bob.epsilon(b))
 
     @cache
-    def parts(a: str, n: int | None, b: str, m: int | None, *_: str | None) -> list[Part]:
+    def parts(a: str, n: int | None, b: str, m: int | None, shown_a: str | None, shown_b: str | None) -> list[Part]:
         epsilon, found = infidelity(a, b), []
         for left, right in product(from_alice.light(a, n), from_bob.light(b, m)):
             if (pair := (id(left.ket), id(right.ket))) not in kets:
                 kets[pair] = tensor(left.ket, right.ket)
             fractions = [light.fraction for light in (left, right) if light.fraction is not None]
             fraction: arb | None = fractions[0] * fractions[1] if len(fractions) == 2 else (*fractions, None)[0]
-            component = Component(kets[pair], epsilon, (left.sector, right.sector))
-            found.append(Part(component, CERTAIN, _KINDS.get((n, m)), (left.branch, right.branch), fraction))
+            component = Component(kets[pair], epsilon, both((left.sector, right.sector)))
+            name = both((light_name(a, shown_a, n, left), light_name(b, shown_b, m, right)))
+            found.append(Part(component, name, CERTAIN, _KINDS.get((n, m)), (left.branch, right.branch), fraction))
         return found
 
     def emit(setting: Setting) -> Iterator[Part]:
         (a, intensity_a), (b, intensity_b) = setting
         if intensity_a is None:
-            yield from parts(a, None, b, None)
+            yield from parts(a, None, b, None, None, None)
             return
         shown = from_alice.shown(a, intensity_a), from_bob.shown(b, intensity_b)
         weights, rest = photon_pairs(alice, bob, setting, cutoff)
         for (n, m), weight in weights.items():
-            yield from (Part(part[0], weight, *part[2:]) for part in parts(a, n, b, m, *shown))
+            yield from (part._replace(weight=weight) for part in parts(a, n, b, m, *shown))
         yield rest
 
-    return Assembly(blueprint.readout, emit)
+    return Assembly(options.parties, emit)
 
 
 def photon_pairs(

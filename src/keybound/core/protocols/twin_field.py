@@ -11,19 +11,20 @@ from collections.abc import Iterator
 from flint import arb
 
 from keybound.core.balls import Ket
+from keybound.core.devices.names import setting_name
 from keybound.core.devices.photons import poisson
 from keybound.core.devices.sender import Setting, joint_infidelity
 from keybound.core.problem import Component, Row, Term, check_size
 from keybound.core.protocols import coherent_mdi
-from keybound.core.protocols.assembly import Assembly, Blueprint, Part
+from keybound.core.protocols.assembly import Assembly, Part, ProblemOptions
 from keybound.core.protocols.pairs import photon_pairs
 
 _PARITIES = ((0, 0), (0, 1), (1, 0), (1, 1))
 
 
-def assembly(blueprint: Blueprint) -> Assembly:
-    readout, cutoff = blueprint.readout, blueprint.cutoff
-    alice, bob = readout.senders
+def assembly(options: ProblemOptions) -> Assembly:
+    parties, cutoff = options.parties, options.cutoff
+    alice, bob = parties.senders
     members = {
         (p, q): [(n, m) for n in range(p, cutoff + 1, 2) for m in range(q, cutoff + 1 - n, 2)] for p, q in _PARITIES
     }
@@ -37,23 +38,30 @@ def assembly(blueprint: Blueprint) -> Assembly:
         (a, test_a), (b, test_b) = setting
         if test_a is None or test_b is None:
             ket = tuple(share[p, q].sqrt() * (-1) ** (p * int(a) + q * int(b)) for p, q in _PARITIES)
-            yield Part(Component(ket, joint_infidelity(alice.epsilon(a), bob.epsilon(b)), "key"))
+            yield Part(Component(ket, joint_infidelity(alice.epsilon(a), bob.epsilon(b)), "key"), setting_name(setting))
             return
         epsilon = joint_infidelity(alice.epsilon(test_a), bob.epsilon(test_b))
         weights, rest = photon_pairs(alice, bob, setting, cutoff)
         for (n, m), weight in weights.items():
-            yield Part(Component(fock[n, m], epsilon, (n % 2, m % 2)), weight, None)
+            component = Component(fock[n, m], epsilon, _sector(n % 2, m % 2))
+            yield Part(component, f"{setting_name(setting)}, n={n} & n={m}", weight, None)
         yield rest
 
-    problem = Assembly(readout, emit)
+    problem = Assembly(parties, emit)
     from_alice, from_bob = (poisson(mean, cutoff) for mean in means)
     for index, parity in enumerate(_PARITIES):
         weights = [from_alice[n] * from_bob[m] / share[parity] for n, m in members[parity]]
         remainder = (1 - sum(weights, arb(0))).nonnegative_part()
-        inside = problem.add(Component(tuple(weight.sqrt() for weight in (*weights, remainder)), 0.0, parity))
-        outside = problem.add(Component(_unit(index, len(_PARITIES)), 0.0, "key"))
-        problem.identities += [Row([Term(inside, k), Term(outside, k, -1.0)], 0.0, 0.0) for k in (0, 1)]
+        name = _sector(*parity)
+        inside = problem.add(Component(tuple(weight.sqrt() for weight in (*weights, remainder)), 0.0, name), name)
+        outside = problem.add(Component(_unit(index, len(_PARITIES)), 0.0, "key"), f"{name}, among the key pairs")
+        for k in (0, 1):
+            problem.identities[f"{name}, outcome {k}"] = Row([Term(inside, k), Term(outside, k, -1.0)], 0.0, 0.0)
     return problem
+
+
+def _sector(p: int, q: int) -> str:
+    return f"parities {p} & {q}"
 
 
 def _unit(index: int, dimension: int) -> Ket:

@@ -7,7 +7,7 @@ from flint import arb
 
 from keybound.core.errors import ResultWarning
 from keybound.core.statistics.counts import CountTable
-from keybound.core.statistics.events import Readout, RowEvents
+from keybound.core.statistics.events import Parties, RowEvents
 from keybound.core.statistics.intervals import IMPLAUSIBLE, clopper_pearson
 
 UNEQUAL_BITS = "unequal-key-bits"
@@ -22,11 +22,11 @@ class Balance(NamedTuple):
     warnings: tuple[ResultWarning, ...] = ()
 
 
-def key_balance(readout: Readout, table: CountTable, key: Sequence[RowEvents], *, format_one: bool) -> Balance:
+def key_balance(parties: Parties, table: CountTable, key: Sequence[RowEvents], *, format_one: bool) -> Balance:
     """Return the balance by the design or, without one, by `sent` where that rules out equal probabilities."""
     equal = Balance([1 / arb(len(key))] * len(key), arb(1))
-    if readout.schedule is not None:
-        shares = readout.shares(list(readout.key_settings))
+    if parties.schedule is not None:
+        shares = parties.shares(list(parties.key_settings))
         if all(share.overlaps(1 / arb(len(shares))) for share in shares.values()):
             return equal
         weights = [sum((shares[setting] for setting in events.total.settings), arb(0)) for events in key]

@@ -9,7 +9,7 @@ from keybound.core.balls import above, below
 from keybound.core.errors import ResultWarning
 from keybound.core.proof.key_rate import Interval
 from keybound.core.statistics.counts import CountTable
-from keybound.core.statistics.events import Event, Readout, RowEvents
+from keybound.core.statistics.events import Event, Parties, RowEvents
 
 BASIS_DEPENDENT = "basis-dependent-detection"
 BASIS_UNTESTED = "basis-independence-untested"
@@ -25,14 +25,14 @@ Twins: TypeAlias = tuple[RowEvents, RowEvents]  # a Z row and an X row
 _Intervals: TypeAlias = Callable[[Event], Interval]
 
 
-def twin_rows(readout: Readout, z_rows: Sequence[RowEvents], x_rows: Sequence[RowEvents]) -> list[Twins]:
+def twin_rows(parties: Parties, z_rows: Sequence[RowEvents], x_rows: Sequence[RowEvents]) -> list[Twins]:
     """Pair the rows whose totals should agree: one setting in both bases, or summed rows of equally bright pulses."""
 
     def light(events: RowEvents) -> object:
         row = events.total.row
         if row.states or row.intensities[0] is None:
             return row.states, row.intensities
-        return row.intensities, frozenset(readout.senders[0].intensity(pulse) for (pulse,) in events.total.settings)
+        return row.intensities, frozenset(parties.senders[0].intensity(pulse) for (pulse,) in events.total.settings)
 
     partners = {light(events): events for events in x_rows} if z_rows else {}
     return [(events, partners[light(events)]) for events in z_rows if light(events) in partners]

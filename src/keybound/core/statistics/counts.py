@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from keybound.core import limits
-from keybound.core.devices.link import Basis
+from keybound.core.devices.receiver import Basis
 from keybound.core.devices.sender import TEST
 from keybound.core.errors import InputError, quoted, suggestion
 

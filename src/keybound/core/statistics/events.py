@@ -9,9 +9,9 @@ from flint import arb
 from keybound.core.devices.receiver import CROSS, IDENTICAL, Detectors
 from keybound.core.devices.sender import TEST, Emitter, Setting
 from keybound.core.errors import InputError
+from keybound.core.schema.source import SIGNAL
 from keybound.core.statistics.counts import CountRow, CountTable, Vocabulary
 from keybound.core.statistics.schedule import Schedule
-from keybound.core.tables.source import SIGNAL
 
 Cell: TypeAlias = tuple[Setting, int]  # a setting and a click outcome
 
@@ -46,7 +46,7 @@ class RowEvents(NamedTuple):
     is_key: bool  # whether the row's settings are those of the asymptotic key, in whichever basis
 
 
-class Readout:
+class Parties:
     """The parties of a study, and how their clicks become bits and errors."""
 
     def __init__(

@@ -5,7 +5,7 @@ from flint import arb
 from keybound.core.balls import above, below
 from keybound.core.proof.key_rate import Interval
 from keybound.core.statistics.counts import CountTable
-from keybound.core.statistics.events import CORRECT, DETECTIONS, ERRORS, Event, Readout
+from keybound.core.statistics.events import CORRECT, DETECTIONS, ERRORS, Event, Parties
 from keybound.core.statistics.intervals import clopper_pearson
 
 EXACT_WIDTH = 1e-14  # relative; rounding alone can make exact probabilities contradict each other
@@ -14,14 +14,14 @@ EXACT_WIDTH = 1e-14  # relative; rounding alone can make exact probabilities con
 class Frequencies:
     """Probabilities of events, given that one of their settings was sent. Use it under `balls.precise`."""
 
-    def __init__(self, readout: Readout, table: CountTable, standard_errors: float = 1.0) -> None:
-        self._readout, self._counted, self._standard_errors = readout, table.counted, standard_errors
+    def __init__(self, parties: Parties, table: CountTable, standard_errors: float = 1.0) -> None:
+        self._parties, self._counted, self._standard_errors = parties, table.counted, standard_errors
 
     def pulses(self, event: Event) -> float:
         """Return the pulses that the event's number is out of: sent, expected by the design, or 1 for a probability."""
         if event.row.sent is not None or not self._counted:
             return event.row.sent or 1
-        return self._rounds * float(self._readout.pulses_per_round(event))
+        return self._rounds * float(self._parties.pulses_per_round(event))
 
     def seen(self, event: Event) -> float:
         return event.observed / self.pulses(event)
@@ -35,13 +35,13 @@ class Frequencies:
             return Interval(*clopper_pearson(event.observed, event.row.sent, failure_probability))
         # Sifted counts: every round of the run is a trial, which the design sends to this row with a known probability.
         low, high = clopper_pearson(min(event.observed, self._rounds), self._rounds, failure_probability)
-        share = self._readout.pulses_per_round(event)
+        share = self._parties.pulses_per_round(event)
         return Interval(min(1.0, below(low / share)), min(1.0, above(high / share)))
 
     @property
     def _rounds(self) -> int:
-        assert self._readout.schedule is not None and self._readout.schedule.rounds is not None
-        return self._readout.schedule.rounds
+        assert self._parties.schedule is not None and self._parties.schedule.rounds is not None
+        return self._parties.schedule.rounds
 
     def _printed(self, event: Event) -> Interval:
         row = event.row

@@ -8,13 +8,13 @@ from keybound.core.balls import precise
 from keybound.core.devices.receiver import IDENTICAL
 from keybound.core.errors import ConflictError, ResultWarning
 from keybound.core.proof.key_rate import Interval, KeyStatistics
+from keybound.core.schema.data import Data
 from keybound.core.statistics import bases
 from keybound.core.statistics.balance import Balance, key_balance
 from keybound.core.statistics.counts import CountTable
-from keybound.core.statistics.coverage import check_coverage, check_design, key_rows
-from keybound.core.statistics.events import Event, Readout
+from keybound.core.statistics.coverage import check_coverage, check_schedule, key_rows
+from keybound.core.statistics.events import Event, Parties
 from keybound.core.statistics.frequencies import Frequencies
-from keybound.core.tables.data import Data
 
 
 class Observation(NamedTuple):
@@ -35,23 +35,23 @@ class Observations:
 
 @precise
 def observe(
-    readout: Readout, table: CountTable, data: Data | None, *, format_one: bool = False, width: float = 1.0
+    parties: Parties, table: CountTable, data: Data | None, *, format_one: bool = False, width: float = 1.0
 ) -> Observations:
     """Return intervals that all hold together, except with the failure probability, shared equally among them.
 
     A `width` below 1 shrinks them toward the observed frequencies. That is for explaining a result, never for one.
     """
-    rows = readout.all_events(table)
-    key = key_rows(readout, table, rows)
-    warnings = check_coverage(readout, table, rows)
-    check_design(readout, table, rows)
+    rows = parties.all_events(table)
+    key = key_rows(parties, table, rows)
+    warnings = check_coverage(parties, table, rows)
+    check_schedule(parties, table, rows)
     # A relay's announcements are one measurement. A receiver's Z rows show another, which is tied to it in its total.
-    direct = [events for events in rows if readout.relay or events.total.row.basis == "X"]
-    other = [events for events in rows if not readout.relay and events.total.row.basis == "Z"]
-    crossed = readout.cross_events(table, rows)
+    direct = [events for events in rows if parties.relay or events.total.row.basis == "X"]
+    other = [events for events in rows if not parties.relay and events.total.row.basis == "Z"]
+    crossed = parties.cross_events(table, rows)
     count = sum(1 + len(events.parts) for events in direct) + len(other) + len(key) + len(crossed)
     share = data.failure_probability / count if data else 0.0
-    frequencies = Frequencies(readout, table, (data and data.standard_errors) or 1.0)
+    frequencies = Frequencies(parties, table, (data and data.standard_errors) or 1.0)
 
     def interval(event: Event) -> Interval:
         low, high = found = frequencies.interval(event, share * (1 - 1e-12))
@@ -64,21 +64,21 @@ def observe(
         for events in direct
         if table.counted or not events.parts or (events.total.row.bars and not events.total.row.states)
     ]
-    twins = bases.twin_rows(readout, other, direct) if readout.comparison == IDENTICAL else []
+    twins = bases.twin_rows(parties, other, direct) if parties.comparison == IDENTICAL else []
     unequal = [t for t in twins if bases.differ(t, lambda e: frequencies.interval(e, share), counted=table.counted)]
-    if other and not twins and readout.detectors is None:
+    if other and not twins and parties.detectors is None:
         warnings.append(bases.untested_warning(table))
     if not unequal:
         repeats = {z.total.row for z, _ in twins if not table.counted and z.total.row.states}
         chosen += [events.total for events in other if events.total.row not in repeats] + crossed
-    elif readout.detectors is None:
+    elif parties.detectors is None:
         warnings.append(bases.dependence_warning(bases.difference(table, unequal, frequencies.seen)))
     else:
         raise ConflictError(
             f"{bases.difference(table, unequal, frequencies.seen)} By [receiver] it cannot, so there is no key. "
             "Give the detectors' efficiencies and their tolerance as calibrated."
         )
-    balance = key_balance(readout, table, key, format_one=format_one)
+    balance = key_balance(parties, table, key, format_one=format_one)
     gains = [interval(events.total) for events in key]
     errors = [interval(events.errors) for events in key if events.errors]
     test_gains = bases.test_gains(gains, twins, interval) if unequal else ()

@@ -4,15 +4,15 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from flint import arb
 
-from keybound.core.devices.link import Basis
+from keybound.core.devices.receiver import Basis
 from keybound.core.devices.sender import TEST, Emitter, Pulse, Setting
-from keybound.core.tables.schedule import ByPulse, Design, own_probabilities
+from keybound.core.schema.schedule import ByPulse, ScheduleTable, own_probabilities
 
 
 class Schedule:
     """The design probabilities, for a table with its defaults filled in. Use it under `balls.precise`."""
 
-    def __init__(self, design: Design, senders: Sequence[Emitter], *, passive: bool) -> None:
+    def __init__(self, design: ScheduleTable, senders: Sequence[Emitter], *, passive: bool) -> None:
         self.rounds = design.rounds
         self.tagged = len(senders) == 2 and design.key_round != 1  # whether a public coin picks a relay's key rounds
         self.pulses: list[dict[Pulse, arb]] = []
@@ -48,7 +48,7 @@ def _test_states(sender: Emitter) -> Sequence[str]:
     return sender.names[2:] or (TEST,)
 
 
-def _by_basis(sender: Emitter, key_share: float, design: Design) -> Iterator[tuple[Pulse, arb]]:
+def _by_basis(sender: Emitter, key_share: float, design: ScheduleTable) -> Iterator[tuple[Pulse, arb]]:
     shares = design.intensity_probabilities or {}
     total = sum(map(arb, shares.values()), arb(0))
     by_intensity: dict[str | None, arb] = {name: share / total for name, share in shares.items()} or {None: arb(1)}

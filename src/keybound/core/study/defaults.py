@@ -3,12 +3,12 @@
 from typing import Any, TypeVar
 
 from keybound.core.protocols import protocol_named
+from keybound.core.schema.channel import channel_defaults
+from keybound.core.schema.schedule import ScheduleTable, own_probabilities
+from keybound.core.schema.source import Sender, senders_of
+from keybound.core.schema.values import Section, replaced
 from keybound.core.study.model import Study
 from keybound.core.study.pairing_rules import PAIRING_DEFAULTS
-from keybound.core.tables.channel import channel_defaults
-from keybound.core.tables.schedule import Design, own_probabilities
-from keybound.core.tables.source import Sender, senders_of
-from keybound.core.tables.values import Section, replaced
 
 S = TypeVar("S", bound=Section)
 
@@ -42,7 +42,7 @@ def with_defaults(study: Study) -> Study:
     return replaced(study, **tables, sweep=None, optimize=None)
 
 
-def _without_unused(study: Study, design: Design) -> Design:
+def _without_unused(study: Study, design: ScheduleTable) -> ScheduleTable:
     """Drop the default of a basis probability that something else replaces."""
     passive = study.receiver is not None and study.receiver.basis_choice == "passive"
     paired = protocol_named(study.protocol).pairing is not None

@@ -7,11 +7,11 @@ from typing import Any, Self
 from pydantic import ValidationError
 
 from keybound.core.display import html_table
+from keybound.core.schema import values as v
+from keybound.core.schema.keys import assign
+from keybound.core.schema.messages import input_error
+from keybound.core.schema.sections import Tables
 from keybound.core.study.rules import check_rules
-from keybound.core.tables import values as v
-from keybound.core.tables.keys import assign
-from keybound.core.tables.messages import input_error
-from keybound.core.tables.whole import Tables
 
 _SHORT = reprlib.Repr()
 _SHORT.maxlevel, _SHORT.maxdict, _SHORT.maxlist, _SHORT.maxstring = 3, 8, 4, 40

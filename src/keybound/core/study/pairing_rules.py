@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 
 from keybound.core.errors import quoted, refuse, require_names
-from keybound.core.study.design_rules import check_key_intensities, check_shares, require_sum
-from keybound.core.tables.schedule import KEY_BASIS, own_probabilities
-from keybound.core.tables.source import Sender
-from keybound.core.tables.whole import Tables
+from keybound.core.schema.schedule import KEY_BASIS, own_probabilities
+from keybound.core.schema.sections import Tables
+from keybound.core.schema.source import Sender
+from keybound.core.study.schedule_rules import check_key_intensities, check_shares, require_sum
 
 PAIRING_DEFAULTS = {"pairing_interval": 1000, "phase_slices": 16}
 """For a forecast. Measured counts have none, since a wrong value could add key."""

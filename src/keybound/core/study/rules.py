@@ -5,15 +5,15 @@ from functools import partial
 from keybound.core import limits
 from keybound.core.errors import refuse
 from keybound.core.protocols import protocol_named
-from keybound.core.study.design_rules import check_design
+from keybound.core.schema.channel import check_channel
+from keybound.core.schema.data import check_data
+from keybound.core.schema.receiver import check_receiver
+from keybound.core.schema.sections import Tables
+from keybound.core.schema.source import senders_of, state_names
+from keybound.core.schema.values import replaced
 from keybound.core.study.pairing_rules import check_pairing, refuse_pairing_keys
+from keybound.core.study.schedule_rules import check_schedule
 from keybound.core.study.sender_rules import check_sender
-from keybound.core.tables.channel import check_channel
-from keybound.core.tables.data import check_data
-from keybound.core.tables.receiver import check_receiver
-from keybound.core.tables.source import senders_of, state_names
-from keybound.core.tables.values import replaced
-from keybound.core.tables.whole import Tables
 
 
 def check_rules(study: Tables) -> None:
@@ -52,7 +52,7 @@ def check_rules(study: Tables) -> None:
         check_pairing(study, senders)
     else:
         refuse_pairing_keys(study)
-        check_design(study, protocol, senders)
+        check_schedule(study, protocol, senders)
 
 
 def _place(study: Tables, who: str, key: str) -> str:

@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 
 from keybound.core.errors import quoted, refuse, require_names, suggestion
 from keybound.core.protocols import instead, protocol_named
-from keybound.core.tables.source import SIGNAL, Sender, state_names
-from keybound.core.tables.states import State, kind, stokes_hint
+from keybound.core.schema.source import SIGNAL, Sender, state_names
+from keybound.core.schema.states import State, kind, stokes_hint
 
 _Place = Callable[[str], str]
 

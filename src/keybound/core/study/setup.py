@@ -3,23 +3,25 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 from keybound.core.balls import precise
-from keybound.core.devices.link import Link
 from keybound.core.devices.receiver import Detectors
 from keybound.core.devices.sender import Emitter
 from keybound.core.problem import check_size
 from keybound.core.protocols import protocol_named
-from keybound.core.protocols.assembly import Assembly, Blueprint
+from keybound.core.protocols.assembly import Assembly, ProblemOptions
 from keybound.core.protocols.declaration import Protocol
+from keybound.core.protocols.mode_pairing.statistics import PairedParties
+from keybound.core.schema.values import replaced
 from keybound.core.statistics.counts import CountTable, Vocabulary
-from keybound.core.statistics.events import Readout
-from keybound.core.statistics.pairs import PairReadout
+from keybound.core.statistics.events import Parties
 from keybound.core.statistics.schedule import Schedule
-from keybound.core.statistics.simulated import simulated_table
 from keybound.core.study.defaults import senders, with_defaults
 from keybound.core.study.model import Study
-from keybound.core.tables.values import replaced
+
+if TYPE_CHECKING:
+    from keybound.core.channel.link import Link
 
 
 @dataclass(frozen=True)
@@ -28,17 +30,17 @@ class Setup:
 
     study: Study
     protocol: Protocol
-    readout: Readout
+    parties: Parties
     omegas: tuple[float | None, ...]  # each sender's phase ω; None while it is still to be chosen
     format_one: bool  # whether to state the problem as certificates of format 1 have it
 
     @property
     def senders(self) -> Sequence[Emitter]:
-        return self.readout.senders
+        return self.parties.senders
 
     @property
     def vocabulary(self) -> Vocabulary:
-        return self.readout.vocabulary
+        return self.parties.vocabulary
 
     @property
     def phases(self) -> list[float]:
@@ -50,24 +52,25 @@ class Setup:
         return self.study.source.photon_cutoff or 0
 
     @property
-    def link(self) -> Link:
-        return Link(self.study.channel, self.readout.detectors, self.readout.schedule)
+    def link(self) -> "Link":
+        from keybound.core.channel.link import Link
+
+        return Link(self.study.channel, self.parties.detectors, self.parties.schedule)
 
     @precise
     def predict(self) -> CountTable:
         """Return the probabilities that the channel model gives every setting that is sent."""
-        if self.protocol.pairing:
-            return self.protocol.pairing.prediction(self.link, self.readout)
-        assert self.protocol.channel is not None
-        return simulated_table(self.protocol.channel(self.link, self.senders), self.readout.schedule)
+        from keybound.core.channel.prediction import predicted
+
+        return predicted(self.protocol.channel, self.link, self.parties)
 
     def assembly(self, *, finite: bool = False) -> Assembly:
         """Return an empty problem for the source. Call it under `balls.precise`."""
-        return self.protocol.assembly(Blueprint(self.readout, self.cutoff, self.format_one, finite))
+        return self.protocol.assembly(ProblemOptions(self.parties, self.cutoff, finite))
 
     def component_count(self, table: CountTable, cutoff: int) -> int:
         """Return about how many components the table's settings have: one for each choice of photon numbers."""
-        settings = {setting for events in self.readout.all_events(table) for setting in events.total.settings}
+        settings = {setting for events in self.parties.all_events(table) for setting in events.total.settings}
         lit = (
             sum(bool(pulse[1] and sender.intensity(pulse)) for sender, pulse in zip(self.senders, setting, strict=True))
             for setting in settings
@@ -93,11 +96,13 @@ class Setup:
 def parse(study: Study, *, format_one: bool = False) -> Setup:
     study = with_defaults(study)
     protocol = protocol_named(study.protocol)
-    emitters = tuple(Emitter(sender, protocol.states, own_trojan_modes=format_one) for sender in senders(study))
+    from keybound.core.legacy.devices import FirstEmitter
+
+    emitters = tuple((FirstEmitter if format_one else Emitter)(sender, protocol.states) for sender in senders(study))
     if protocol.pairing:
-        return Setup(study, protocol, PairReadout(protocol.signals, emitters, study), (0.0, 0.0), format_one)
+        return Setup(study, protocol, PairedParties(protocol.signals, emitters, study), (0.0, 0.0), format_one)
     detectors = Detectors(study.receiver) if study.receiver else None
     design = study.finite or study.schedule
     schedule = Schedule(design, emitters, passive=bool(detectors and detectors.passive)) if design else None
     omegas = tuple(e.sender.omega if e.sender.states else e.sender.omega or 0.0 for e in emitters)
-    return Setup(study, protocol, Readout(protocol.signals, emitters, detectors, schedule), omegas, format_one)
+    return Setup(study, protocol, Parties(protocol.signals, emitters, detectors, schedule), omegas, format_one)

@@ -7,7 +7,7 @@ from itertools import pairwise, zip_longest
 from typing import cast
 
 from keybound.core import limits
-from keybound.core.devices.link import Basis
+from keybound.core.devices.receiver import Basis
 from keybound.core.devices.sender import TEST
 from keybound.core.errors import InputError, quoted
 from keybound.core.statistics.counts import Vocabulary

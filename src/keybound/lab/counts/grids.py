@@ -5,7 +5,7 @@ from pathlib import Path
 from keybound.core import limits
 from keybound.core.errors import InputError
 from keybound.core.files import read_bytes
-from keybound.core.tables.data import Data
+from keybound.core.schema.data import Data
 from keybound.lab.counts.cells import Grid, HeaderScore
 from keybound.lab.counts.decoding import Meaning, decode
 from keybound.lab.counts.delimited import split_text

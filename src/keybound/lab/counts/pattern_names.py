@@ -3,8 +3,8 @@
 import re
 
 from keybound.core.errors import InputError, quoted, suggestion
-from keybound.core.tables.data import Data
-from keybound.core.tables.receiver import DETECTORS
+from keybound.core.schema.data import Data
+from keybound.core.schema.receiver import DETECTORS
 from keybound.lab.counts.cells import unguarded
 from keybound.lab.counts.labels import Labels
 

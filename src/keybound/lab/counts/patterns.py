@@ -8,10 +8,10 @@ from collections.abc import Collection, Iterator, Mapping
 from decimal import Decimal
 from itertools import combinations
 
-from keybound.core.devices.link import Basis
+from keybound.core.devices.receiver import Basis
 from keybound.core.errors import InputError, quoted
+from keybound.core.schema.receiver import DETECTORS
 from keybound.core.statistics.counts import CountRow
-from keybound.core.tables.receiver import DETECTORS
 from keybound.lab.counts.adding import count_row
 from keybound.lab.counts.body import Body, Setting, read_settings
 from keybound.lab.counts.cells import Grid

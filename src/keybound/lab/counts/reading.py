@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from keybound.core import limits
 from keybound.core.errors import InputError
+from keybound.core.schema.data import Data
 from keybound.core.statistics.counts import CountTable, Vocabulary, check_table
-from keybound.core.tables.data import Data
 from keybound.lab.counts.adding import Part, added_rows
 from keybound.lab.counts.aliases import BAR
 from keybound.lab.counts.bars import check_no_bars, with_bars

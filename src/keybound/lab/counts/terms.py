@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import Literal
 
 from keybound.core.errors import InputError, quoted, suggestion
+from keybound.core.schema.data import Data
+from keybound.core.schema.receiver import DETECTORS
 from keybound.core.statistics.counts import Vocabulary
-from keybound.core.tables.data import Data
-from keybound.core.tables.receiver import DETECTORS
 from keybound.lab.counts.aliases import our_columns
 from keybound.lab.counts.cells import Cell
 from keybound.lab.counts.headers import Headers

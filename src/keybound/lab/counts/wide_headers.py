@@ -7,7 +7,7 @@ from functools import cache
 from itertools import islice
 from typing import NamedTuple, cast
 
-from keybound.core.devices.link import Basis
+from keybound.core.devices.receiver import Basis
 from keybound.core.devices.sender import TEST
 from keybound.core.errors import InputError, quoted
 from keybound.core.statistics.counts import Vocabulary

@@ -6,11 +6,11 @@ from statistics import fmean
 from typing import NamedTuple
 
 from keybound.core.errors import InputError
+from keybound.core.schema.channel import LENGTH_KEYS
 from keybound.core.statistics.counts import CountTable
 from keybound.core.statistics.observations import observe
 from keybound.core.study.model import Study
 from keybound.core.study.setup import Setup, parse
-from keybound.core.tables.channel import LENGTH_KEYS
 from keybound.show.report.subject import Subject
 
 _MOST_LOSS_DB, _MOST_MISALIGNMENT = 150.0, 0.4
@@ -95,7 +95,7 @@ def _root(rising: Callable[[float], float], high: float) -> float:
 
 
 def _summary(setup: Setup, table: CountTable) -> _Summary:
-    key = observe(setup.readout, table, setup.study.data, format_one=setup.format_one, width=0.0).key
+    key = observe(setup.parties, table, setup.study.data, format_one=setup.format_one, width=0.0).key
     gain, errors = (fmean(interval.high for interval in part) for part in (key.gains, key.errors))
     summed = ((row.label, *row.values) for row in table.rows if row.basis == "X" and not row.states)
     tests = {label: wrong / seen for label, seen, wrong in summed if seen and wrong is not None}

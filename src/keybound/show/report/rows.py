@@ -81,7 +81,7 @@ def _of_model(subject: Subject, observations: list[Observation]) -> dict[Event, 
     model = {(row.states, row.intensities, row.basis): (*row.values, row.cross_clicks) for row in rows}
     found: dict[Event, tuple[float, ...]] = {}
     for event in (observation.event for observation in observations):
-        shares, total = setup.readout.shares(event.settings), 0.0
+        shares, total = setup.parties.shares(event.settings), 0.0
         for setting, outcome in event.cells:
             states, intensities = zip(*setting, strict=True)
             clicks = model.get((states, intensities, event.row.basis)) or model.get((states, intensities, None))

@@ -1,0 +1,1 @@
+"""The channel models. They serve forecasts alone, so the check of measured counts never imports them."""

@@ -1,0 +1,135 @@
+"""The channel model of one sender and a receiver with four threshold detectors.
+
+Every row comes from one channel in front of the receiver that the study describes, whatever the setting. Rows that
+contradicted each other or that description would let any bound verify. So afterpulses act as stray light and dead time
+as a shutter: a background or a blind time of each detector's own would change the ratios that the proof relies on.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import TypeAlias
+
+from flint import arb
+
+from keybound.core.balls import ball, inner, normalised, squared_modulus
+from keybound.core.channel.link import Clicks, Link, pulses, require_qubits
+from keybound.core.devices.sender import Emitter, Pulse
+from keybound.core.schema.channel import Channel
+from keybound.core.schema.source import SIGNAL
+
+_Rows: TypeAlias = dict[Pulse, list[arb]]  # the probabilities of Z0, Z1, X0, X1 and a cross click
+
+
+def receiver_clicks(link: Link, senders: Sequence[Emitter]) -> Iterator[Clicks]:
+    """A double click within a basis gives a random bit. Behind a splitter, clicks in both bases count as neither."""
+    (alice,) = senders
+    require_qubits(alice)
+    bob = _Receiver(link, alice)
+    means = {pulse: [arb(0)] * 5 for pulse in pulses(alice)}
+    for share, transmittance in link.levels():
+        live, rows = bob.with_memory(transmittance)
+        for pulse, row in rows.items():
+            means[pulse] = _added(means[pulse], share * live, row)
+    for pulse, mean in means.items():
+        yield Clicks((pulse,), "Z", (mean[0], mean[1]))
+        yield Clicks((pulse,), "X", (mean[2], mean[3]), mean[4] if bob.passive else None)
+
+
+class _Receiver:
+    def __init__(self, link: Link, alice: Emitter) -> None:
+        self.passive = link.detectors is not None and link.detectors.passive
+        self._channel, self._alice, self._darks = link.channel, alice, link.dark_counts()
+        self._scale, relative = link.efficiencies()
+        z, x = link.basis_shares()
+        self._sensitivities = [part * share for part, share in zip(relative, (z, z, x, x), strict=True)]
+        self._lit = _shares(link.channel, alice)
+        # How often each pulse is sent, and each basis's detectors are exposed. With no schedule, all is key.
+        self._sent = {(name, SIGNAL if alice.intensities else None): arb(1) / 2 for name in alice.key}
+        self._exposed = arb(1), arb(self.passive)
+        if schedule := link.schedule:
+            self._sent = {pulse: schedule.setting((pulse,)) for pulse in pulses(alice)}
+            if not self.passive:
+                key_basis = schedule.kept("Z") / (schedule.kept("Z") + schedule.kept("X"))
+                self._exposed = key_basis, 1 - key_basis
+
+    def with_memory(self, transmittance: arb) -> tuple[arb, _Rows]:
+        """Return the share of the rounds in which the detectors are live, and the rows of such a round.
+
+        With P the mean probability of a click in a live round, afterpulses are unpolarised light of which the detectors
+        register p · P photons. Then the live share is 1/(1 + P · dead time · clock), with afterpulses in P.
+        """
+        channel, rows = self._channel, self._rows(transmittance, self._darks)
+        if channel.afterpulse_probability:
+            (z, x), each = self._exposed, self._sensitivities
+            seen = z * (each[0] + each[1]) + x * (each[2] + each[3])
+            stray = self._mean_clicks(rows) * channel.afterpulse_probability / seen
+            rows = self._rows(transmittance, [_click(d, stray * s) for d, s in zip(self._darks, each, strict=True)])
+        if not channel.dead_time_s:
+            return arb(1), rows
+        return 1 / (1 + self._mean_clicks(rows) * channel.dead_time_s * (channel.clock_hz or 0)), rows
+
+    def _mean_clicks(self, rows: _Rows) -> arb:
+        mean = [arb(0)] * 5
+        for pulse, share in self._sent.items():
+            mean = _added(mean, share, rows[pulse])
+        return self._exposed[0] * (mean[0] + mean[1]) + self._exposed[1] * (mean[2] + mean[3]) + mean[4]
+
+    def _rows(self, transmittance: arb, darks: Sequence[arb]) -> _Rows:
+        efficiencies = [transmittance * self._scale * part for part in self._sensitivities]
+        rows = {pulse: [arb(0)] * 5 for pulse in pulses(self._alice)}
+        responses = [] if self._alice.intensities else _responses(darks, self.passive)
+        for pulse in rows:
+            for weight, shares in self._lit[pulse[0]]:
+                reach = [efficiency * share for efficiency, share in zip(efficiencies, shares, strict=True)]
+                if pulse[1] is None:
+                    found = _one_photon(reach, responses, self.passive)
+                else:
+                    mean = self._alice.intensity(pulse)
+                    found = _readings([_click(d, r * mean) for d, r in zip(darks, reach, strict=True)], self.passive)
+                rows[pulse] = _added(rows[pulse], weight, found)
+        return rows
+
+
+def _added(totals: Sequence[arb], weight: arb, parts: Sequence[arb]) -> list[arb]:
+    return [total + weight * part for total, part in zip(totals, parts, strict=True)]
+
+
+def _click(dark: arb, mean: arb) -> arb:
+    """Return 1 − (1 − d) exp(−mean), without its cancellation."""
+    return dark - (1 - dark) * (-mean).expm1()
+
+
+def _readings(clicks: Sequence[arb], passive: bool) -> list[arb]:
+    """Return the probabilities of Z0, Z1, X0, X1 and a cross click, for detectors that click independently."""
+    found = [clicks[k] * (1 - clicks[k ^ 1] / 2) for k in range(4)]
+    z, x = found[0] + found[1], found[2] + found[3]
+    if not passive:
+        return [*found, arb(0)]
+    return [found[0] * (1 - x), found[1] * (1 - x), found[2] * (1 - z), found[3] * (1 - z), z * x]
+
+
+def _responses(darks: Sequence[arb], passive: bool) -> list[list[arb]]:
+    """Return the readings if each of the four detectors clicks for certain, and last if none is hit."""
+    return [_readings([arb(1) if k == hit else dark for k, dark in enumerate(darks)], passive) for hit in range(5)]
+
+
+def _one_photon(reach: Sequence[arb], responses: Sequence[Sequence[arb]], passive: bool) -> list[arb]:
+    """The photon hits one detector, or is lost."""
+    lost = responses[-1]
+    totals = list(lost)
+    for hit, probability in enumerate(reach):
+        for k in range(5) if passive else (hit, hit ^ 1):
+            totals[k] += probability * (responses[hit][k] - lost[k])
+    return totals
+
+
+def _shares(channel: Channel, alice: Emitter) -> dict[str, list[tuple[arb, list[arb]]]]:
+    """Return, for each pure state of each mixture, its weight and the share of a basis's light at each detector."""
+    given = channel.bob_bases
+    zeros = [normalised(tuple(map(ball, ket))) for ket in ((given.Z, given.X) if given else ((1, 0), (1, 1)))]
+    found: dict[str, list[tuple[arb, list[arb]]]] = {name: [] for name in alice.names}
+    for name, branches in alice.mixtures.items():
+        for weight, ket in branches:
+            ideal = (squared_modulus(inner(zero, ket)) for zero in zeros)
+            z, x = (share + (1 - 2 * share) * channel.misalignment for share in ideal)
+            found[name].append((weight, [z, 1 - z, x, 1 - x]))
+    return found

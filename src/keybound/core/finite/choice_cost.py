@@ -1,0 +1,124 @@
+"""The prefix code in which a proof that was chosen after the counts is paid for.
+
+It names all that shapes a round's factor: the key intensities, the phases, the exponent, the guesses, and x on every
+cell that the design can send, whether a table reports it or not. It depends on the source and the design alone, so by
+Kraft's inequality Σ 2^(−length) ≤ 1 over all proofs and all ways to print a table. Certificates rely on these lengths.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from itertools import product
+from typing import TypeAlias
+
+from keybound.core.devices.receiver import CROSS, Basis
+from keybound.core.devices.sender import Setting
+from keybound.core.errors import CertificateError
+from keybound.core.finite.tally import Counted
+from keybound.core.statistics.events import Cell, Parties
+
+MOST_DIGITS = 32
+POWERS = range(-128, 17)  # of a number's leading binary digit
+
+Family: TypeAlias = tuple[Basis | None, bool, tuple[tuple[bool, str | None], ...]]
+"""Bob's basis or the tag; whether these are cross clicks; and for each sender, whether he has a key state, and his
+intensity."""
+
+
+def rice(number: int, low_bits: int) -> int:
+    """Return the length of a whole number from 0 up: its high part in unary, then its low bits."""
+    return (number >> low_bits) + 1 + low_bits
+
+
+def size_length(number: float, usual_power: int) -> int:
+    """Return the length of |number|: its leading power of two, how many binary digits it has, and the inner ones."""
+    numerator = abs(number).as_integer_ratio()[0] if math.isfinite(number) and number else 0
+    digits = numerator.bit_length() - (numerator & -numerator).bit_length() + 1
+    if not numerator or digits > MOST_DIGITS or power(number) not in POWERS:
+        raise CertificateError(f"the proof was chosen after the run, and its number {number!r} lies outside the code")
+    offset = power(number) - usual_power
+    return rice(2 * offset if offset >= 0 else -2 * offset - 1, 2) + rice(digits - 1, 2) + max(0, digits - 2)
+
+
+def power(number: float) -> int:
+    return math.frexp(number)[1] - 1
+
+
+def family_of(parties: Parties, basis: Basis | None, cell: Cell) -> Family:
+    pulses = zip(parties.senders, cell[0], strict=True)
+    return basis, cell[1] == CROSS, tuple((state in sender.key, intensity) for sender, (state, intensity) in pulses)
+
+
+def is_matched(family: Family) -> bool:
+    """Return whether all parties chose alike, so that sifting keeps the round."""
+    basis, _, senders = family
+    return senders[0][0] == senders[1][0] if len(senders) == 2 else basis is None or senders[0][0] == (basis == "Z")
+
+
+def is_error(parties: Parties, cell: Cell) -> bool:
+    """Return whether a cell's bits and outcome disagree. A state's bit is its place among those of its basis."""
+    setting, outcome = cell
+    bits = 0
+    for sender, (state, _) in zip(parties.senders, setting, strict=True):
+        names = sender.key if state in sender.key else sender.test
+        bits += names.index(state) if state in names else 0
+    basis = "Z" if setting[0][0] in parties.senders[0].key else "X"
+    return outcome != CROSS and bits % 2 == parties.signals.error_parity[basis][outcome]
+
+
+class Code:
+    """The lengths of one run's proofs, in bits."""
+
+    def __init__(self, parties: Parties, events: Sequence[Counted]) -> None:
+        assert parties.schedule is not None
+        self._parties, self._events = parties, events
+        bases: Sequence[Basis | None] = [None] if parties.relay and not parties.schedule.tagged else ["Z", "X"]
+        cells = [*product(bases, (0, 1)), *[(None, CROSS)] * (parties.outcomes > CROSS)]
+        self._families: dict[Family, list[Cell]] = defaultdict(list)
+        settings: Iterable[Setting] = product(*(sorted(own, key=repr) for own in parties.schedule.pulses))
+        for setting, (basis, outcome) in product(settings, cells):
+            self._families[family_of(parties, basis, (setting, outcome))].append((setting, outcome))
+
+    def length(self, exponent: float, guesses: Sequence[float], omegas: Sequence[float], x: Sequence[float]) -> int:
+        """Return the length of a proof, whose kind fixes the exponent's sign. Raise CertificateError if it has none."""
+        bits = (len(self._parties.senders[0].intensities) - 1) * self._parties.decoy  # which others give key
+        bits += sum(1 if not omega else 2 if omega == math.pi else 3 + size_length(omega, 0) for omega in omegas)
+        bits += size_length(exponent, -8)
+        bits += bool(guesses) + sum(size_length(guess, usual) for guess, usual in zip(guesses, (-5, -12), strict=False))
+        values = {
+            (e.basis, cell): value for e, value in zip(self._events, x, strict=False) for cell in e.cells if value
+        }
+        unmatched = any(not is_matched(family_of(self._parties, *place)) for place in values)
+        bits += 1  # whether the families that sifting drops follow too
+        named: list[float] = []
+        for family, cells in self._families.items():
+            if unmatched or is_matched(family):
+                form, numbers = self._shortest_form({cell: values.get((family[0], cell), 0.0) for cell in cells})
+                bits += form + sum(_value_length(number, named, power(exponent) + 1) for number in numbers)
+        return bits
+
+    def _shortest_form(self, values: Mapping[Cell, float]) -> tuple[int, list[float]]:
+        """Return the length of the word that says how a family's cells share their values, and those values."""
+        if not any(values.values()):
+            return 1, []
+        forms: Sequence[tuple[int, Callable[[Cell], Hashable]]] = (
+            (2, lambda cell: None),
+            (3, lambda cell: is_error(self._parties, cell)),
+            (5, lambda cell: cell[1]),
+            (5, lambda cell: cell[0]),
+        )
+        for length, group in forms:
+            shared = {group(cell): value for cell, value in values.items()}
+            if all(shared[group(cell)] == value for cell, value in values.items()):
+                return length, list(shared.values())
+        return 4, list(values.values())
+
+
+def _value_length(value: float, named: list[float], usual_power: int) -> int:
+    """A new value is 0, its sign and its size; zero is 10; one that was named before is 11 and its place."""
+    if not value:
+        return 2
+    if value in named:
+        return 2 + (len(named) - 1).bit_length()
+    named.append(value)
+    return 2 + size_length(value, usual_power)

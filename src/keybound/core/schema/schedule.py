@@ -1,0 +1,62 @@
+"""The [schedule] and [finite] tables: how often each setting is used, and the terms of a finite run."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, TypeAlias
+
+from pydantic import PlainValidator
+
+from keybound.core import limits
+from keybound.core.schema import values as v
+
+SHARE_TABLES = ("intensity_probabilities", "probabilities", "alice_probabilities", "bob_probabilities")
+RIVAL_PROBABILITIES = {
+    "probabilities": ("alice_key_basis", "intensity_probabilities"),
+    "intensity_probabilities": ("probabilities",),
+}
+"""The keys that setting one of these removes."""
+KEY_BASIS = 0.9
+
+ByPulse: TypeAlias = Mapping[str, float | Mapping[str, float]]
+
+_share = v.number(0, 1, ends="(]")
+_by_intensity = v.table(_share, limits.INTENSITIES)
+
+
+def _entry(value: Any) -> float | v.Table[float]:
+    return _by_intensity(value) if isinstance(value, Mapping) else _share(value)
+
+
+_Probabilities = Annotated[ByPulse, PlainValidator(v.table(_entry, limits.STATES + 2))]
+_Rounds = Annotated[int, PlainValidator(v.integer(1, limits.PULSES))]
+
+
+class ScheduleTable(v.Section):
+    """The probabilities of the settings. Without [finite] it is the table [schedule]."""
+
+    rounds: _Rounds | None = None
+    alice_key_basis: v.OpenProbability | None = KEY_BASIS
+    bob_key_basis: v.OpenProbability | None = KEY_BASIS
+    key_round: Annotated[float, PlainValidator(_share)] | None = None
+    discard: v.Tolerance | None = None
+    intensity_probabilities: Annotated[Mapping[str, float], PlainValidator(_by_intensity)] | None = None
+    probabilities: _Probabilities | None = None
+    alice_probabilities: _Probabilities | None = None
+    bob_probabilities: _Probabilities | None = None
+
+
+class Finite(ScheduleTable):
+    """A finite run."""
+
+    rounds: _Rounds
+    key_intensities: Annotated[tuple[str, ...], PlainValidator(v.listed(v.name, 1, limits.INTENSITIES))] | None = None
+    design: Literal["before", "after"] | None = None
+    secrecy: v.SmallProbability = 1e-10
+    correctness: v.SmallProbability = 1e-15
+    leaked_bits: Annotated[float, PlainValidator(v.number(0, 1e30))] | None = None
+    prediction: v.FileName | None = None
+
+
+def own_probabilities(design: ScheduleTable, sender: int) -> tuple[str, ByPulse | None]:
+    """Return the key that gives this sender's probabilities by pulse, and its table if there is one."""
+    key = ("alice_probabilities", "bob_probabilities")[sender]
+    return (key, own) if (own := getattr(design, key)) else ("probabilities", design.probabilities)
