@@ -68,6 +68,11 @@ class Emitter:
     def is_complex(self) -> bool:
         return any(isinstance(a, acb) for branches in self.mixtures.values() for _, ket in branches for a in ket)
 
+    @property
+    def uncertain_weights(self) -> bool:
+        """Whether any photon number's least weight differs from its greatest."""
+        return bool(self.sender.intensity_tolerance)
+
     def photons(self, name: str, count: int) -> Ket:
         """Return `count` photons in the mode of a pure qubit."""
         if (name, count) not in self._photons:
