@@ -100,7 +100,7 @@ def _by_hand(model: str, key: str) -> Schema | None:
         case "Bases", _:
             return qubit
         case "Receiver", "efficiency":
-            return _by_detector(_checked(v.number(0, 1, ends="(]")))
+            return _by_detector(_checked(v.probability))
         case "Receiver", "dark_count_probability":
             dark = [one := _checked(v.number(0, 1, ends="[)")), _list(one, 2, 2)]
             return {"anyOf": [*dark, _by_detector({"anyOf": dark})]}

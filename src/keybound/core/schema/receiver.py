@@ -1,4 +1,4 @@
-"""The [receiver] table: how far Bob's bases can differ in what they detect."""
+"""The [receiver] table: how far Bob's bases can differ in what they detect, and what his detectors remember."""
 
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal, TypeAlias, TypeVar
@@ -32,16 +32,29 @@ def _darks(value: Any) -> Dark | v.Table[Dark]:
     return _by_detector(_dark)(value) if isinstance(value, Mapping) else _dark(value)
 
 
+def _efficiency(value: Any) -> float:
+    return v.probability(value) and v.number(1e-12, 1)(value)  # 0: there is no such detector
+
+
 class Receiver(v.Section):
-    """Bob's four detectors, and how he chooses his basis."""
+    """Bob's detectors, and how he chooses his basis."""
 
     basis_choice: Literal["active", "passive"] = "active"
     key_basis: v.OpenProbability | None = None
     key_basis_tolerance: v.Tolerance | None = None
-    efficiency: Annotated[Mapping[str, float], PlainValidator(_by_detector(v.number(1e-12, 1)))] | None = None
+    efficiency: Annotated[Mapping[str, float], PlainValidator(_by_detector(_efficiency))] | None = None
     efficiency_tolerance: v.Tolerance | None = None
     dark_count_probability: Annotated[Dark | Mapping[str, Dark], PlainValidator(_darks)] | None = None
     detection_ratio: Annotated[tuple[float, ...], PlainValidator(v.ends(v.number(1e-6, 1e6)))] | None = None
+    dead_time_s: Annotated[float, PlainValidator(v.number(0, 1))] | None = None
+    dead_time_rule: Literal["hold-off", "veto"] | None = None
+    afterpulse_probability: v.Tolerance | None = None
+
+
+def missing_port(receiver: Receiver | None) -> int | None:
+    """Return the bit of the X port that has no detector, if there is one."""
+    efficiency = (receiver and receiver.efficiency) or {}
+    return next((bit for bit in (0, 1) if efficiency.get(f"X{bit}") == 0), None)
 
 
 def check_receiver(receiver: Receiver, *, measured: bool) -> None:
@@ -67,3 +80,44 @@ def check_receiver(receiver: Receiver, *, measured: bool) -> None:
             "missing. Behind a splitter, dark counts weigh differently in the two bases. Give each detector's, per "
             "pulse, as a number or a range like [8e-7, 1.2e-6].",
         )
+    _check_ports(receiver)
+    _check_memory(receiver)
+
+
+def _check_ports(receiver: Receiver) -> None:
+    missing = [name for name in DETECTORS if (receiver.efficiency or {}).get(name) == 0]
+    if missing not in ([], ["X0"], ["X1"]):
+        refuse(
+            f"receiver.efficiency.{missing[0]}",
+            "0 says that there is no such detector, and only one of X0 and X1 may be missing. If one detector tells "
+            "early from late, give its efficiency for both Z0 and Z1.",
+        )
+
+
+def _check_memory(receiver: Receiver) -> None:
+    rule = receiver.dead_time_rule
+    if receiver.afterpulse_probability and rule != "hold-off":
+        refuse(
+            "receiver.afterpulse_probability",
+            "the proof covers afterpulses only if every click switches off all detectors together. If it does, write "
+            'dead_time_rule = "hold-off", and give dead_time_s.',
+        )
+    if receiver.dead_time_s is not None and rule is None:
+        refuse(
+            "receiver.dead_time_rule",
+            'missing. Write "hold-off" if every click switches off all detectors together, or "veto" if they run '
+            "freely behind a splitter and the sifting drops the rounds after each click.",
+        )
+    if rule and receiver.dead_time_s is None:
+        refuse("receiver.dead_time_s", "missing. Give the time until all detectors are fully back, like 5e-8.")
+    if rule == "veto" and (receiver.basis_choice != "passive" or missing_port(receiver) is not None):
+        refuse(
+            "receiver.dead_time_rule",
+            'a veto needs basis_choice = "passive" and two X detectors, which watch for light while a Z detector is '
+            'dead. Switch off all detectors after each click instead, and write "hold-off".',
+        )
+
+
+def check_clock(receiver: Receiver, clock_hz: float | None) -> None:
+    if receiver.dead_time_s is not None and clock_hz is None:
+        refuse("receiver.dead_time_s", "it needs the rounds per second. Add clock_hz under [channel], like 1e9.")
