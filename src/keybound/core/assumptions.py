@@ -17,7 +17,7 @@ _DETECTORS_BEHAVE = (
 
 def assumptions(setup: Setup, table: CountTable, *, after: bool) -> tuple[str, ...]:
     """Return the sentences. `after` says whether a finite run's proof was chosen after its counts."""
-    own = setup.protocol.pairing.premises(setup.parties) if setup.protocol.pairing else {}
+    own = setup.protocol.premises(setup.parties) if setup.protocol.premises else {}
     sources = list(dict.fromkeys(tuple(_source(sender, own)) for sender in setup.senders))
     names = ["Source"] if len(sources) == 1 else ["Alice's source", "Bob's source"]
     lines = [f"{name}: {text}" for name, texts in zip(names, sources, strict=True) for text in texts]
@@ -30,7 +30,7 @@ def assumptions(setup: Setup, table: CountTable, *, after: bool) -> tuple[str, .
     lines.append(own.get("asymptotic") or "The key rate is asymptotic: endless rounds, under collective attacks.")
     if setup.study.channel.clock_hz is not None:
         sifting = "sifted by the study's probabilities" if setup.parties.schedule else "all in the key setting"
-        sifting = "after pairing and sifting" if setup.protocol.per_round else sifting
+        sifting = own.get("sifting", sifting)
         lines.append(f"Bits per second are for {setup.study.channel.clock_hz:g} rounds per second, {sifting}.")
     return (*lines, *_finite(setup, after, own))
 

@@ -5,7 +5,7 @@ observed of it on the components, and an objective is the quantity to bound from
 """
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
@@ -42,6 +42,20 @@ class Row(NamedTuple):
     terms: Sequence[Term]
     low: float | None = None
     high: float | None = None
+
+
+class AmplitudeSum(NamedTuple):
+    """Three components that fill a sector: the axes `ideal` and `deviation` of a plane, and `real` = their sum/√2.
+
+    The identity `row` says that other terms add up to the ideal one's probability of this outcome. Observations bound
+    only the other two, so the solver must pass scales and repairs on through it. No bound rests on this declaration.
+    """
+
+    row: int
+    outcome: int
+    ideal: int
+    deviation: int
+    real: int
 
 
 class Projection(NamedTuple):
@@ -86,6 +100,7 @@ class Problem:
     outcomes: int
     components: Sequence[Component]
     rows: Sequence[Row]
+    amplitude_sums: Sequence[AmplitudeSum] = field(default=(), kw_only=True, repr=False)
 
     @cached_property
     def _layout(self) -> Layout:

@@ -21,6 +21,7 @@ from keybound.lab.pair_sampling import sampled_pairs
 
 _MOST_AT_ONCE = 10**18  # NumPy samples with 64-bit integers
 _TAGS: tuple[Basis, ...] = ("Z", "X")
+_OWN_SAMPLERS = {"paired rounds": sampled_pairs}  # the channel models whose rows do not count pulses
 
 
 def checked_pulses(pulses: object, seed: object, prefix: str = "") -> int | None:
@@ -56,8 +57,8 @@ def simulate(study: Study, pulses: int | None = None, seed: int | None = None) -
     rows = [replace(row, bars=None) for row in table.rows]
     if pulses is None:
         return replace(table, rows=tuple(rows))
-    if setup.protocol.pairing:
-        return sampled_pairs(setup, pulses, seed)
+    if sampler := _OWN_SAMPLERS.get(setup.protocol.channel):
+        return sampler(setup, pulses, seed)
     if schedule and schedule.tagged:
         rows = [replace(row, basis=tag) for row in rows for tag in _TAGS]
     # Behind a splitter, a setting's Z row and X row count the same pulses.

@@ -23,8 +23,8 @@ def automatic_cutoff(setup: Setup, table: CountTable) -> tuple[int, list[ResultW
     Gains are averaged over the states of equal intensities: a pair that an honest relay never announces says nothing of
     how much weight matters.
     """
-    if setup.protocol.pairing:  # its tails keep their ratios, so it needs only one photon number for each intensity
-        return max(len(sender.intensities) for sender in setup.senders), []
+    if setup.protocol.cutoff:
+        return setup.protocol.cutoff(setup.senders), []
     parties, frequencies = setup.parties, Frequencies(setup.parties, table)
     gains: dict[tuple[str | None, ...], list[tuple[float, float]]] = defaultdict(list)
     settings: set[Setting] = set()

@@ -30,8 +30,6 @@ _NARROW_BARS = """
   - one standard error is missed a third of the time. Raise data.standard_errors, and give every number its bar;"""
 _RECEIVER = """
   - Bob's bases differ by more than [receiver] allows, in its efficiencies, its splitter or its dark counts;"""
-_PAIRS = """
-  - postprocessing.phase_slices or the probabilities are not the run's, or X rows with an empty pair were sliced too;"""
 _CAUTION = """
 Do not raise epsilon until the data fit: that a value fits does not make it true. Measure the source instead."""
 
@@ -70,8 +68,8 @@ def require_consistent(analysis: Analysis) -> Fit:
         + "Likely causes:"
         + (_NARROW_BARS if any(row.bars for row in analysis.table.rows) else _ROUNDED) * (not analysis.table.counted)
         + _RECEIVER * (analysis.setup.parties.detectors is not None)
-        + _PAIRS * (paired := analysis.setup.protocol.pairing is not None)
-        + _CAUSES.replace(_TOLERANCE * paired, "")
+        + "".join(f"\n  - {cause};" for cause in analysis.setup.protocol.conflict_causes)
+        + _CAUSES.replace(_TOLERANCE * bool(analysis.setup.protocol.conflict_causes), "")
         + _CAUTION
     )
 

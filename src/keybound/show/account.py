@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, NamedTuple
 
 from keybound.core.protocols import protocol_named
-from keybound.show.text import COSTS, pulse_name
+from keybound.show.text import COSTS
 
 if TYPE_CHECKING:
     from keybound.core.result import Result
@@ -21,13 +21,12 @@ class Entry(NamedTuple):
 
 def account(explanation: "Explanation", result: "Result") -> tuple[str, list[Entry]]:
     """Return the unit, and the lines that matter. A finite run is counted in its own bits."""
+    protocol = protocol_named(result.study.protocol)
     run, total, names = result.finite, explanation.detections, dict(COSTS)
-    unit, scale, first = f"bits per {pulse_name(result.study)}", 1.0, "detections"
-    pairs = protocol_named(result.study.protocol).pairing is not None
-    first = "key pairs" if pairs else first
+    unit, scale, first = f"bits per {protocol.units.per}", 1.0, protocol.units.detections
     if run and run.sifted_bits and total:
         unit, scale, first = "bits of the run", run.sifted_bits / total, "sifted key"
-        if not pairs:
+        if protocol.vacuum_key:
             names["not_single_photons"] = "not provably single photons or vacuum"
     if result.single_photon_yield is None:
         names["not_single_photons"] = "not provably able to carry key"

@@ -61,8 +61,7 @@ def warning_text(warning: ResultWarning) -> str:
 
 def pulse_name(study: "Study") -> str:
     """Return what the study's key rate is per."""
-    protocol = protocol_named(study.protocol)
-    return "round" if protocol.per_round else "pulse pair" if protocol.senders == 2 else "pulse"
+    return protocol_named(study.protocol).units.per
 
 
 @precise
@@ -78,7 +77,7 @@ def excess_note(result: "Result") -> str:
     if result.single_photon_yield is not None:
         others = set(finite.key_intensities or ()) - {SIGNAL}
         causes += ["counts only the signal intensity"] * bool(others)
-        causes += ["takes no key from Alice's vacuum"] * (protocol_named(result.study.protocol).pairing is None)
+        causes += ["takes no key from Alice's vacuum"] * protocol_named(result.study.protocol).vacuum_key
     if finite.leaked_bits is not None:
         causes.append("does not use finite.leaked_bits")
     listed = f"{', '.join(causes[:-1])}{',' * (len(causes) > 2)} and {causes[-1]}" if len(causes) > 1 else causes[0]
@@ -117,27 +116,22 @@ def _run(result: "Result") -> Iterator[str]:
 
 
 def _asymptotic(result: "Result") -> Iterator[str]:
-    pulse, decoy = pulse_name(result.study), result.single_photon_yield is not None
-    units = (
-        f"bits per {pulse} sent in the key setting",
-        f"detections per {pulse}",
-        f"detections per single-photon {pulse}",
-    )
-    if protocol_named(result.study.protocol).per_round:
-        units = "bits per round", "key pairs per round", "single-photon key pairs per round"
-    yield _line("key rate", result.key_rate, units[0], up=False)
+    units, decoy = protocol_named(result.study.protocol).units, result.single_photon_yield is not None
+    yield _line("key rate", result.key_rate, units.key_rate, up=False)
     if result.finite is None:
         yield from _speed(result)
     yield _line("phase-error rate", result.phase_error_rate, "of single photons" * decoy, up=True)
     yield _line("bit-error rate", result.bit_error_rate, "", up=True)
-    yield _line("key yield", result.key_yield, units[1], up=False)
+    yield _line("key yield", result.key_yield, units.key_yield, up=False)
     if result.single_photon_yield is not None:
-        yield _line("single-photon yield", result.single_photon_yield, units[2], up=False)
+        yield _line("single-photon yield", result.single_photon_yield, units.single_photon_yield, up=False)
 
 
 def _speed(result: "Result") -> Iterator[str]:
     if result.bits_per_second is not None:
-        sifted = result.study.finite or result.study.schedule or protocol_named(result.study.protocol).per_round
+        sifted = (
+            result.study.finite or result.study.schedule or protocol_named(result.study.protocol).units.after_sifting
+        )
         unit = "bits per second, " + ("after sifting" if sifted else "with no sifting: add [schedule] for that")
         yield _line("key per second", result.bits_per_second, unit, up=False)
 

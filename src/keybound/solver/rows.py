@@ -4,10 +4,10 @@ import numpy as np
 
 from keybound.core.problem import Problem
 from keybound.core.proof.witness import Witness
+from keybound.solver.amplitude_sums import amplitude_sums_of
 from keybound.solver.conic import Conic
 from keybound.solver.hermitian import Array
 from keybound.solver.measurement import Measurement
-from keybound.solver.ties import ties_of
 
 ZERO_YIELD = 1e-22  # relative to the largest observation: an exact zero would leave the program no interior
 
@@ -29,16 +29,16 @@ class Rows:
         floor = max(ZERO_YIELD * self.largest, 1e-200)
         self.low[self.positive & (self.low < floor)] = -np.inf
         self.high[self.positive & (self.high >= 0) & (self.high < floor)] = floor
-        self._ties = ties_of(problem)
+        self._sums = amplitude_sums_of(problem)
 
     def upper_bounds(self, high: Array) -> Array:
         """Return the tightest `high / weight` for each component and outcome."""
         upper = self._bounds(high, self.positive)
-        ties = self._ties
-        if not len(ties.rows):
+        sums = self._sums
+        if not len(sums.rows):
             return upper
         high, usable = high.copy(), self.positive.copy()
-        high[ties.rows], usable[ties.rows] = 2 * ties.of(upper)[1:].sum(axis=0), True
+        high[sums.rows], usable[sums.rows] = 2 * sums.of(upper)[1:].sum(axis=0), True
         return self._bounds(high, usable)
 
     def _bounds(self, high: Array, rows: Array) -> Array:
@@ -53,28 +53,28 @@ class Rows:
         return np.where(self.positive & (high > 0), 1 / np.where(high > 0, high, 1), 0)
 
     def passed_on(self, direction: Array) -> Array:
-        """Return a direction of repair with each tie passing the strictness that it gets on to its positive terms."""
-        if not len(self._ties.rows):
+        """Return a direction of repair with each amplitude sum passing its strictness on to its positive terms."""
+        if not len(self._sums.rows):
             return direction
         loads, found = np.zeros(self._shape), direction.copy()
         np.add.at(loads, (self._component, self._outcome), direction[self._row] * self._weight)
-        found[self._ties.rows] = self._ties.of(loads)[1:].min(axis=0) / 6
+        found[self._sums.rows] = self._sums.of(loads)[1:].min(axis=0) / 6
         return found
 
     def idle(self, direction: Array) -> Array:
-        """Return which rows are ties that get no repair. Their settings are left out, so they constrain nothing."""
+        """Return which rows are amplitude sums with no repair: their settings are left out, so they are void."""
         found = np.zeros(self.count, bool)
-        found[self._ties.rows] = direction[self._ties.rows] == 0
+        found[self._sums.rows] = direction[self._sums.rows] == 0
         return found
 
     def witness(self, measurement: Measurement, primal: Array) -> Witness:
-        """Return a solution as a measurement that meets its ties, however small their terms."""
+        """Return a solution as a measurement that meets its amplitude sums, however small their terms."""
         witness = measurement.witness(primal)
-        if not len(self._ties.rows):
+        if not len(self._sums.rows):
             return witness
         yields = measurement.reference_yields(primal)
-        sums = np.bincount(self._row, self._weight * yields[self._component, self._outcome], self.count)
-        return self._ties.settled(witness, yields, sums)
+        missed = np.bincount(self._row, self._weight * yields[self._component, self._outcome], self.count)
+        return self._sums.settled(witness, yields, missed)
 
     def norms(self, measurement: Measurement) -> Array:
         sizes = measurement.coefficients[self._component, self._outcome].sum(axis=1) * self._weight

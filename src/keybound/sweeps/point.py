@@ -31,7 +31,7 @@ def result_columns(study: Study) -> list[str]:
         columns.append(table.SPEED)
     if has_closed_form(study):
         columns += [table.ANALYTIC + name for name in ("key_rate", *free)]
-    if protocol_named(study.protocol).per_round:
+    if protocol_named(study.protocol).units.after_sifting:
         columns.append(table.PER)
     return [*columns, *["optimized"] * bool(free), *["conditional"] * bool(study.data), *table.LAST]
 

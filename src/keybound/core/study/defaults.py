@@ -8,7 +8,6 @@ from keybound.core.schema.schedule import ScheduleTable, own_probabilities
 from keybound.core.schema.source import Sender, senders_of
 from keybound.core.schema.values import Section, replaced
 from keybound.core.study.model import Study
-from keybound.core.study.pairing_rules import PAIRING_DEFAULTS
 
 S = TypeVar("S", bound=Section)
 
@@ -32,8 +31,9 @@ def with_defaults(study: Study) -> Study:
         "source": _filled(study.source, source),
         "channel": _filled(study.channel, channel_defaults(study.channel)),
     }
-    if protocol.pairing:
-        tables["postprocessing"] = _filled(study.postprocessing, PAIRING_DEFAULTS)
+    for place, default in protocol.rules.own_keys.items() if protocol.rules else ():
+        name, key = place.split(".")
+        tables[name] = _filled(tables.get(name, getattr(study, name)), {key: default})
     if study.receiver and study.data is None:
         tables["receiver"] = _filled(study.receiver, {"dark_count_probability": study.channel.dark_count_probability})
     for name, design in (("finite", study.finite), ("schedule", study.schedule)):
@@ -45,8 +45,8 @@ def with_defaults(study: Study) -> Study:
 def _without_unused(study: Study, design: ScheduleTable) -> ScheduleTable:
     """Drop the default of a basis probability that something else replaces."""
     passive = study.receiver is not None and study.receiver.basis_choice == "passive"
-    paired = protocol_named(study.protocol).pairing is not None
-    by_pulse = [paired or own_probabilities(design, index)[1] is not None for index in range(len(senders(study)))]
+    unchosen = not protocol_named(study.protocol).chooses_bases
+    by_pulse = [unchosen or own_probabilities(design, index)[1] is not None for index in range(len(senders(study)))]
     unused = zip(("alice_key_basis", "bob_key_basis"), (*by_pulse, passive), strict=False)
     return replaced(design, **{key: None for key, drop in unused if drop})
 

@@ -1,17 +1,17 @@
 """Rules that tie a study's tables together. A key that the protocol cannot use is an error, never ignored."""
 
 from functools import partial
+from operator import attrgetter
 
 from keybound.core import limits
 from keybound.core.errors import refuse
-from keybound.core.protocols import protocol_named
+from keybound.core.protocols import PROTOCOLS, protocol_named
 from keybound.core.schema.channel import check_channel
 from keybound.core.schema.data import check_data
 from keybound.core.schema.receiver import check_receiver
 from keybound.core.schema.sections import Tables
 from keybound.core.schema.source import senders_of, state_names
 from keybound.core.schema.values import replaced
-from keybound.core.study.pairing_rules import check_pairing, refuse_pairing_keys
 from keybound.core.study.schedule_rules import check_schedule
 from keybound.core.study.sender_rules import check_sender
 
@@ -27,8 +27,8 @@ def check_rules(study: Tables) -> None:
     for who, sender in zip(("alice", "bob"), senders, strict=False):
         if sender.intensity is None and {"source.intensity", f"source.{who}.intensity"} & set(study.optimize or ()):
             sender = replaced(sender, intensity=1.0)  # the search will supply it
-        if protocol.pairing:
-            protocol.pairing.check_sender(sender, partial(_place, study, who))
+        if protocol.rules:
+            protocol.rules.check_sender(sender, partial(_place, study, who))
         check_sender(study.protocol, sender, partial(_place, study, who))
         states, intensities = len(state_names(sender, protocol.states)), len(sender.intensities or ())
         settings *= states + intensities if protocol.signals.test_pulses else states * (intensities or 1)
@@ -48,11 +48,18 @@ def check_rules(study: Tables) -> None:
         check_data(study.data)
     if study.finite and study.schedule:
         refuse("schedule", "[finite] takes the same keys. Move them there, and remove [schedule].")
-    if protocol.pairing:
-        check_pairing(study, senders)
+    _refuse_keys_of_others(study)
+    if protocol.rules:
+        protocol.rules.check_schedule(study, senders)
     else:
-        refuse_pairing_keys(study)
         check_schedule(study, protocol, senders)
+
+
+def _refuse_keys_of_others(study: Tables) -> None:
+    for rules in (other.rules for name, other in PROTOCOLS.items() if other.rules and name != study.protocol):
+        for place in rules.own_keys:
+            if attrgetter(place)(study) is not None:
+                refuse(place, f"{study.protocol} {rules.others_lack}. Remove it.")
 
 
 def _place(study: Tables, who: str, key: str) -> str:

@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 
 from keybound.core.errors import quoted, refuse, require_names, suggestion
 from keybound.core.protocols.declaration import Protocol
-from keybound.core.schema.schedule import KEY_BASIS, ByPulse, Finite, ScheduleTable, own_probabilities
+from keybound.core.schema.schedule import KEY_BASIS, ByPulse, own_probabilities
 from keybound.core.schema.sections import Tables
+from keybound.core.schema.shares import check_key_intensities, check_shares, require_sum
 from keybound.core.schema.source import SIGNAL, Sender, state_names
 
 
@@ -46,20 +47,6 @@ def check_schedule(study: Tables, protocol: Protocol, senders: Sequence[Sender])
         check_key_intensities(study.finite, senders, decoy=not protocol.signals.test_pulses)
 
 
-def check_shares(place: str, design: ScheduleTable, sender: Sender) -> None:
-    shares = design.intensity_probabilities
-    if sender.intensities is None:
-        if shares is not None:
-            refuse(place, "the source has no intensities. Remove it.")
-    elif shares is None:
-        refuse(
-            place, "missing. Give how often each intensity is sent, like { signal = 0.7, decoy = 0.2, vacuum = 0.1 }."
-        )
-    else:
-        require_names(place, shares, sender.intensities, "intensity")
-        require_sum(place, sum(shares.values()))
-
-
 def _check_by_pulse(place: str, table: ByPulse, names: Sequence[str], sender: Sender, *, test_pulses: bool) -> None:
     intensities = sender.intensities or {}
     for label, entry in table.items():
@@ -82,27 +69,3 @@ def _check_by_pulse(place: str, table: ByPulse, names: Sequence[str], sender: Se
     used = {name for entry in table.values() if isinstance(entry, Mapping) for name in entry}
     require_names(place, used, intensities, "intensity")
     require_sum(place, sum(sum(e.values()) if isinstance(e, Mapping) else e for e in table.values()))
-
-
-def require_sum(place: str, total: float) -> None:
-    if abs(total - 1) > 1e-9:
-        refuse(place, f"they sum to {total:.10g}. Make them sum to 1.")
-
-
-def check_key_intensities(finite: Finite, senders: Sequence[Sender], *, decoy: bool) -> None:
-    place, chosen = "finite.key_intensities", finite.key_intensities
-    for sender in senders:
-        if not (decoy and sender.intensities):
-            if chosen is not None:
-                refuse(place, "the key states of this study have no intensities to choose from. Remove it.")
-            continue
-        signal = sender.intensities[SIGNAL]
-        if not (all(signal.values()) if isinstance(signal, Mapping) else signal):
-            refuse(
-                "source.intensities.signal", "a finite run needs light in its key pulses. Give an intensity above 0."
-            )
-        for name in chosen or ():
-            if name not in sender.intensities:
-                refuse(place, f"no intensity is named {quoted(name)}. {suggestion(name, sender.intensities)}")
-    if chosen and (SIGNAL not in chosen or len(set(chosen)) < len(chosen)):
-        refuse(place, 'name "signal", and any other intensity once.')

@@ -37,7 +37,7 @@ def key_unit(subject: Subject) -> str:
 
 def rate_basis(subject: Subject) -> str:
     """Return the rate's unit in full."""
-    return f"bits per {rate_unit(subject)}{'' if subject.setup.protocol.per_round else ' sent in the key setting'}"
+    return subject.setup.protocol.units.key_rate
 
 
 def rate_unit(subject: Subject) -> str:

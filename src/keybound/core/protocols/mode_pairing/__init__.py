@@ -4,52 +4,16 @@ A pair is Z if one slot is empty, and X if both are equally bright. Eve chooses 
 that of fixed pairs in its scale, its tails and its side channel. docs/mode-pairing.md has the proof.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Sequence
 
-from keybound.core.errors import refuse
+from keybound.core.devices.sender import Emitter
 from keybound.core.protocols.assembly import Assembly, ProblemOptions
-from keybound.core.protocols.declaration import Pairing, Protocol
+from keybound.core.protocols.declaration import Protocol, Pruning, Units
 from keybound.core.protocols.mode_pairing.deviation import deviating, deviation_budget
+from keybound.core.protocols.mode_pairing.rules import RULES
 from keybound.core.protocols.mode_pairing.statistics import PairedParties
 from keybound.core.protocols.mode_pairing.time_bins import TimeBins
-from keybound.core.schema.source import SIGNAL, Sender
 from keybound.core.statistics.events import Parties, Signals
-
-_MOST_INTENSITIES = 8
-_NOT_COVERED = {
-    "intensity_tolerance": "intensities that are not exact: unequal slots change a pair's state, not only its weights",
-    "correlated_intensity_tolerance": "pulses that depend on earlier settings",
-    "correlation_length": "pulses that depend on earlier settings",
-    "delta": "a flawed qubit encoder: a pair's state follows from its two pulses, whose flaws belong in epsilon",
-    "omega": "a choice of phase: the announced phases fix it",
-    "states": "your own states, pure or mixed: each round is a coherent state",
-    "key": "your own states",
-    "test": "your own states",
-}
-
-
-def check_sender(sender: Sender, place: Callable[[str], str]) -> None:
-    def not_covered(key: str, what: str, mend: str = "Remove it.") -> None:
-        refuse(place(key), f"the proof of mode-pairing does not cover {what}. {mend}")
-
-    for key, what in _NOT_COVERED.items():
-        if getattr(sender, key):
-            not_covered(key, what)
-    if sender.side_channel == "state":
-        not_covered("side_channel", "a side channel that hides the intensity: the intensity is the key's bit")
-    if isinstance(sender.epsilon, Mapping):
-        not_covered("epsilon", "a value for each state: a round has no state until it is paired", "Give one number.")
-    intensities = sender.intensities or {}
-    if any(isinstance(value, Mapping) for value in intensities.values()):
-        not_covered("intensities", "intensities that differ by state", "Give one number for each.")
-    if list(intensities.values()).count(0) != 1 or not intensities.get(SIGNAL):
-        refuse(
-            place("intensities"),
-            'mode-pairing needs a lit "signal" and just one intensity of 0, like '
-            "{ signal = 0.5, decoy = 0.05, vacuum = 0 }.",
-        )
-    if len(intensities) > _MOST_INTENSITIES:
-        refuse(place("intensities"), f"mode-pairing takes at most {_MOST_INTENSITIES}. Use fewer.")
 
 
 def assembly(options: ProblemOptions) -> Assembly:
@@ -59,6 +23,11 @@ def assembly(options: ProblemOptions) -> Assembly:
     if budget.is_zero():
         return Assembly(parties, TimeBins(parties, options.cutoff, 0).parts)
     return deviating(parties, TimeBins(parties, options.cutoff, 4 * len(parties.key_intensities) ** 2).parts, budget)
+
+
+def cutoff(senders: Sequence[Emitter]) -> int:
+    """The tails keep their ratios, so one photon number for each intensity is enough."""
+    return max(len(sender.intensities) for sender in senders)
 
 
 def premises(parties: Parties) -> dict[str, str]:
@@ -75,6 +44,7 @@ def premises(parties: Parties) -> dict[str, str]:
         f"kept if their phase differences agree within pi/{parties.sent.slices}, up to a half-turn. Any offset "
         "that is subtracted from them was fixed before the pair's settings were announced, and was not fitted to the "
         "errors. The phases of Z pairs are never announced.",
+        "sifting": "after pairing and sifting",
         "intervals": " That takes each count of pairs as binomial over the rounds, on which no key length rests.",
         "asymptotic": "The key rate is asymptotic and per round. Eve may choose the pairs, and attack long blocks of "
         "rounds at once. Its proof is not peer-reviewed.",
@@ -91,5 +61,17 @@ PROTOCOL = Protocol(
     channel="paired rounds",
     assembly=assembly,
     key_round=1.0,
-    pairing=Pairing(check_sender, premises),
+    cutoff=cutoff,
+    rules=RULES,
+    parties=PairedParties,
+    premises=premises,
+    own_units=Units("round", True, "key pairs", "single-photon key pairs per round"),
+    chooses_bases=False,
+    vacuum_key=False,
+    fixed_weights=False,
+    pruning=Pruning(solves=20, checked=True),  # the components are scalars, and most events do not pay
+    conflict_causes=(
+        "postprocessing.phase_slices or the probabilities are not the run's, or X rows with an empty pair were "
+        "sliced too",
+    ),
 )

@@ -5,6 +5,7 @@ That is stated with known vectors alone: each δ is one more axis, and rows tie 
 """
 
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 
 from flint import arb
 
@@ -12,7 +13,7 @@ from keybound.core.balls import Ket, above, ball
 from keybound.core.devices.names import setting_name
 from keybound.core.devices.photons import Range, poisson
 from keybound.core.devices.sender import Setting, joint_infidelity
-from keybound.core.problem import Component, Row, Term
+from keybound.core.problem import AmplitudeSum, Component, Problem, Row, Term
 from keybound.core.protocols.assembly import Assembly, Part
 from keybound.core.protocols.mode_pairing.statistics import PairedParties
 from keybound.core.schema.source import SIGNAL
@@ -42,15 +43,30 @@ def deviation_budget(parties: PairedParties) -> arb:
     return joint * partners.min((ratio.sqrt() + (1 + ratio.sqrt()) * (partners * joint).sqrt()) ** 2)
 
 
+class _Deviating(Assembly):
+    """An assembly that tells the solver which identities hold an ideal amplitude."""
+
+    def __init__(self, parties: PairedParties, emit: Callable[[Setting], Iterable[Part]]) -> None:
+        super().__init__(parties, emit)
+        self.sums: dict[str, tuple[int, int, int, int]] = {}  # by the identity's name: the rest of an AmplitudeSum
+
+    def problem(self, rows: Iterable[Row]) -> Problem:
+        problem = super().problem(rows)
+        places = {id(row): place for place, row in enumerate(problem.rows)}
+        sums = [AmplitudeSum(places[id(self.identities[name])], *rest) for name, rest in self.sums.items()]
+        return replace(problem, amplitude_sums=sums)
+
+
 def deviating(parties: PairedParties, ideal: Callable[[Setting], Iterable[Part]], budget: arb) -> Assembly:
     """Return the problem whose settings deviate from the `ideal` parts. Each carrier takes a spare axis of its ket."""
     deviations: list[Term] = []
     axes = iter(range(-1, -1 - 4 * len(parties.key_intensities) ** 2, -1))
     half = arb(0.5).sqrt()
 
-    def add_deviation(ket: Ket, sector: object, name: str) -> None:
+    def add_deviation(ket: Ket, sector: object, name: str) -> int:
         index = assembly.add(Component(ket, 0.0, sector), f"{name} deviation")
         deviations.extend(Term(index, outcome) for outcome in _OUTCOMES)
+        return index
 
     def emit(setting: Setting) -> Iterator[Part]:
         share, rest, name = parties.analysed.setting(setting), [], setting_name(setting)
@@ -67,12 +83,16 @@ def deviating(parties: PairedParties, ideal: Callable[[Setting], Iterable[Part]]
             yield Part(Component(real, 0.0, sector), f"{name}, carrier", Range(*[(weight + 1) / share] * 2), part.kind)
         # All else that the setting sends is one outcome, on two axes: its ideal amplitude, and its deviation.
         total = assembly.add(Component((arb(1), arb(0)), 0.0, other), f"{other} ideal")
-        add_deviation((arb(0), arb(1)), other, other)
+        deviation = add_deviation((arb(0), arb(1)), other, other)
+        both = Component((half, half), 0.0, other)
+        members = total, deviation, assembly.add(both, other)
         for outcome in _OUTCOMES:
             terms = [Term(index, outcome, weight) for index, weight in rest]
             assembly.identities[f"{other}, outcome {outcome}"] = Row([*terms, Term(total, outcome, -1.0)], 0.0, 0.0)
-        yield Part(Component((half, half), 0.0, other), other, Range(2 / share, 2 / share), None)
+            if terms:
+                assembly.sums[f"{other}, outcome {outcome}"] = outcome, *members
+        yield Part(both, other, Range(2 / share, 2 / share), None)
 
-    assembly = Assembly(parties, emit)
+    assembly = _Deviating(parties, emit)
     assembly.identities["all deviations"] = Row(deviations, None, above(budget / parties.sent.interval))
     return assembly

@@ -1,4 +1,4 @@
-"""The identities that tie an ideal amplitude a to a real one m, where mode-pairing adds a deviation d.
+"""A problem's amplitude sums as arrays: a real amplitude m is an ideal one a, plus a deviation d.
 
 The three are kets of one plane, with √2 m = a + d. Rows bound only m and d, so scales and repairs must be passed on.
 """
@@ -12,19 +12,19 @@ from keybound.core.proof.witness import Witness
 from keybound.solver.hermitian import Array
 
 
-class Ties(NamedTuple):
+class AmplitudeSums(NamedTuple):
     rows: Array
     sectors: Array
     outcomes: Array
     members: Array  # the components a, d and m
 
     def of(self, values: Array) -> Array:
-        """Return the values of each tie's a, d and m, from those by component and outcome."""
+        """Return the values of each sum's a, d and m, from those by component and outcome."""
         found: Array = values[self.members, self.outcomes[:, None]].T
         return found
 
     def settled(self, witness: Witness, yields: Array, missed: Array) -> Witness:
-        """Return the witness with each a moved by what its tie `missed`, and the least d that comes nearest its m."""
+        """Return the witness with each a moved by what its identity `missed`, and the least d nearest to its m."""
         ideal, deviation, real = self.of(yields)
         ideal = np.sqrt((ideal + missed[self.rows]).clip(0))
         deviation = (np.sqrt(2 * real) - ideal).clip(-np.sqrt(deviation), np.sqrt(deviation))
@@ -34,13 +34,7 @@ class Ties(NamedTuple):
         return witness._replace(factors=factors)
 
 
-def ties_of(problem: Problem) -> Ties:
-    layout, found = layout_of(problem), []
-    for index, (terms, low, high) in enumerate(problem.rows):
-        if low == high == 0 and len(terms) > 1 and float(terms[-1].weight) == -1:
-            component, outcome, _ = terms[-1]
-            kets, members = layout.sectors[sector := layout.sector_of[component]]
-            if [[float(abs(a)) for a in ket] for ket in kets[:2]] == [[1, 0], [0, 1]] and len(members) == 3:
-                found += [[index, sector, outcome, *members]] * (members[0] == component)
-    table = np.array(found, int).reshape(-1, 6)
-    return Ties(table[:, 0], table[:, 1], table[:, 2], table[:, 3:])
+def amplitude_sums_of(problem: Problem) -> AmplitudeSums:
+    table = np.array(problem.amplitude_sums, int).reshape(-1, 5)
+    sectors = np.array([layout_of(problem).sector_of[ideal] for ideal in table[:, 2]], int)
+    return AmplitudeSums(table[:, 0], sectors, table[:, 1], table[:, 2:])
