@@ -97,6 +97,10 @@ def _by_hand(model: str, key: str) -> Schema | None:
             return {"type": "array", "items": _list(number, 2, 2)}
         case "Channel", "window_s":
             return _list(number, 2, 2)
+        case "Finite", "key_bases":
+            return _list({"enum": ["Z", "X"]}, 1, 2)
+        case "Finite", "leaked_bits":
+            return _or_table(number | {"minimum": 0})
         case "Bases", _:
             return qubit
         case "Receiver", "efficiency":

@@ -44,16 +44,33 @@ class ScheduleTable(v.Section):
     bob_probabilities: _Probabilities | None = None
 
 
+def _key_bases(value: Any) -> tuple[str, ...]:
+    if (bases := tuple(sorted(v.listed(v.name, 1, 2)(value), reverse=True))) not in (("Z",), ("Z", "X")):
+        raise ValueError('write ["Z"], or ["Z", "X"] for key from both bases. For X alone, exchange the names.')
+    return bases
+
+
+def _leak(value: Any) -> float | v.Table[float]:
+    if isinstance(value, Mapping) and set(value) != {"Z", "X"}:
+        raise ValueError("expected one number or, with key from both bases, a table like { Z = 2e6, X = 1e6 }.")
+    return v.by_state(v.number(0, 1e30))(value)
+
+
 class Finite(ScheduleTable):
     """A finite run."""
 
     rounds: _Rounds
     key_intensities: Annotated[tuple[str, ...], PlainValidator(v.listed(v.name, 1, limits.INTENSITIES))] | None = None
+    key_bases: Annotated[tuple[str, ...], PlainValidator(_key_bases)] | None = None
     design: Literal["before", "after"] | None = None
     secrecy: v.SmallProbability = 1e-10
     correctness: v.SmallProbability = 1e-15
-    leaked_bits: Annotated[float, PlainValidator(v.number(0, 1e30))] | None = None
+    leaked_bits: Annotated[float | Mapping[str, float], PlainValidator(_leak)] | None = None
     prediction: v.FileName | None = None
+
+
+def key_bases(finite: Finite) -> tuple[str, ...]:
+    return finite.key_bases or ("Z",)
 
 
 def own_probabilities(design: ScheduleTable, sender: int) -> tuple[str, ByPulse | None]:
