@@ -12,6 +12,7 @@ from keybound.core.schema.receiver import check_receiver
 from keybound.core.schema.sections import Tables
 from keybound.core.schema.source import senders_of, state_names
 from keybound.core.schema.values import replaced
+from keybound.core.study.combinations import check_combinations
 from keybound.core.study.schedule_rules import check_schedule
 from keybound.core.study.sender_rules import check_sender
 
@@ -44,6 +45,8 @@ def check_rules(study: Tables) -> None:
         refuse("receiver", f"in {study.protocol} the detectors are Eve's, and need no description. Remove the table.")
     if study.receiver:
         check_receiver(study.receiver, measured=study.data is not None)
+    for who, sender in zip(("alice", "bob"), senders, strict=False):
+        check_combinations(study, sender, partial(_place, study, who))
     if study.data:
         check_data(study.data)
     if study.finite and study.schedule:
