@@ -1,0 +1,62 @@
+"""What is assumed of Bob's receiver or, with a relay, in its place."""
+
+from collections.abc import Iterator
+
+from keybound.core.devices.receiver import Detectors
+from keybound.core.schema.receiver import DETECTORS
+from keybound.core.statistics.counts import CountTable
+from keybound.core.study.setup import Setup
+
+_DETECTORS_BEHAVE = (
+    "Bob gives a double click within a basis a random bit. His detectors register each photon independently, have "
+    "independent dark counts, have no memory (dead time, afterpulses), cannot be blinded, and leak nothing."
+)
+
+
+def sentences(setup: Setup, table: CountTable) -> Iterator[str]:
+    if setup.parties.relay:
+        yield _relay(setup, table)
+        return
+    yield _receiver(setup.parties.detectors, table)
+    yield _DETECTORS_BEHAVE
+
+
+def _relay(setup: Setup, table: CountTable) -> str:
+    schedule = setup.parties.schedule
+    tagged = (
+        schedule.tagged if schedule else setup.protocol.key_round != 1 or any(r.states and r.basis for r in table.rows)
+    )
+    tag = " The public coin that tags a round for key or for test is tossed only after the relay has announced it."
+    return "The two senders' states are independent. The relay is untrusted." + tag * tagged
+
+
+def _receiver(detectors: Detectors | None, table: CountTable) -> str:
+    if detectors is None:
+        untested = "; rows that are summed over bits cannot test this" * (not table.rows[0].states)
+        return (
+            "Receiver: Bob chooses his basis actively, and all his detectors are identical in efficiency and dark "
+            f"counts, in every mode that Eve can use{untested}. If they are not, describe them under [receiver]."
+        )
+    stated = detectors.table
+    text = "Receiver: Bob chooses his basis actively"
+    if detectors.passive:
+        text = "Receiver: a splitter chooses Bob's basis, and he discards clicks in both"
+    if stated.key_basis is not None:
+        text += f". It sends {stated.key_basis:g} of the light to Z"
+        text += f", within {100 * (stated.key_basis_tolerance or 0):g} % of that"
+    if stated.detection_ratio is not None:
+        text += ". A photon is {:g} to {:g} times as likely to be registered in Z as in X".format(
+            *stated.detection_ratio
+        )
+    else:
+        values = ", ".join(f"{name} {value:g}" for name, value in (stated.efficiency or {}).items())
+        ratios = f"in the ratios {values}" if values else "equal"
+        text += (
+            f". The detectors' efficiencies are {ratios}, each within {100 * (stated.efficiency_tolerance or 0):g} %"
+        )
+    text += ", for every polarisation, time, wavelength and direction that Eve can use. "
+    if stated.dark_count_probability is None:
+        return f"{text}Dark counts are equally likely in both bases."
+    darks = {name: " to ".join(f"{end:g}" for end in dict.fromkeys(detectors.dark_counts(name))) for name in DETECTORS}
+    each = darks["Z0"] if len(set(darks.values())) == 1 else ", ".join(f"{name} {dark}" for name, dark in darks.items())
+    return f"{text}Each detector's dark-count probability is {each}."

@@ -1,0 +1,55 @@
+"""What is assumed of the classical steps, and of the order of events in a finite run."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+from keybound.core.schema.source import SIGNAL
+from keybound.core.study.setup import Setup
+
+_OUTSIDE = (
+    "The classical channel is authenticated. The probability that this fails is not counted here, and adds to the "
+    "key's failure probability. So does the probability that the devices' characterisation is wrong."
+)
+
+
+def sentences(setup: Setup, own: Mapping[str, str], *, after: bool) -> Iterator[str]:
+    yield _OUTSIDE
+    finite = setup.study.finite
+    if finite is None:
+        return
+    yield (
+        f"The key length holds against coherent attacks, with secrecy {finite.secrecy:g} and correctness "
+        f"{finite.correctness:g}. Its proof is not peer-reviewed."
+    )
+    text = f"The run sent {finite.rounds:,} rounds in all. "
+    if any(sender.correlation_length for sender in setup.senders):
+        text += "Their number was fixed beforehand, and nothing was announced until all signals had arrived."
+    else:
+        text += own.get("order") or "A round's settings were announced only after its own outcome was fixed."
+    if finite.discard:
+        text += (
+            f" Each round was discarded with probability {finite.discard:g}, by a public coin that was tossed after "
+            "its outcome was fixed."
+        )
+    if setup.parties.decoy:
+        text += f" Key comes from the intensities: {', '.join(finite.key_intensities or [SIGNAL])}."
+    yield text
+    leak = "f times its Shannon limit, which is a forecast" if finite.leaked_bits is None else "finite.leaked_bits"
+    yield f"Error correction started after the last round. All that was disclosed of the key's bits is at most {leak}."
+    yield (
+        f"The keys are compared by a two-universal hash of {_hash_bits(finite.correctness)} bits: a shorter one misses "
+        "errors too often, and a longer one discloses too much. Privacy amplification is two-universal too. Both "
+        "hash functions are drawn at random, after error correction."
+    )
+    if after:
+        yield "The proof was chosen after the counts, and pays for that. The study was not fitted to them."
+    else:
+        yield (
+            f"The whole study and its prediction ({'an earlier run' if finite.prediction else 'the channel model'}) "
+            "were fixed before the run's counts were seen, and so were the rows to report."
+        )
+
+
+def _hash_bits(correctness: float) -> int:
+    """Return ⌈log2(1/correctness)⌉, exactly."""
+    return 1 - math.frexp(correctness)[1]

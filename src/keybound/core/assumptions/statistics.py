@@ -1,0 +1,34 @@
+"""Where the statistics come from, and what the asymptotic rate means."""
+
+from collections.abc import Iterator, Mapping
+
+from keybound.core.statistics.counts import CountTable
+from keybound.core.study.setup import Setup
+
+
+def sentences(setup: Setup, table: CountTable, own: Mapping[str, str]) -> Iterator[str]:
+    yield _statistics(setup, table) + own.get("intervals", "") * table.counted
+    yield own.get("asymptotic") or "The key rate is asymptotic: endless rounds, under collective attacks."
+    if setup.study.channel.clock_hz is not None:
+        sifting = "sifted by the study's probabilities" if setup.parties.schedule else "all in the key setting"
+        sifting = own.get("sifting", sifting)
+        yield f"Bits per second are for {setup.study.channel.clock_hz:g} rounds per second, {sifting}."
+
+
+def _statistics(setup: Setup, table: CountTable) -> str:
+    data = setup.study.data
+    if data is None:
+        return f"Statistics: simulated by the channel model, not measured: {setup.link.words()}."
+    if any(row.bars for row in table.rows):
+        return (
+            f"Statistics: each probability in {table.origin} lies within {data.standard_errors or 1:g} times its error "
+            "bar, and is exact if it has none. That is no confidence statement: no failure probability comes with it."
+        )
+    if not table.counted:
+        return f"Statistics: {table.origin}, taken as exact probabilities; the channel model does not enter them."
+    return (
+        f"Statistics: the counts in {table.origin}, not the channel model. Their confidence intervals fail with "
+        f"probability at most {data.failure_probability:g}."
+        + " Its printed gains and error rates are taken as they stand, as if they were not rounded." * table.from_ratios
+        + " The pulses sent follow from the study's rounds and probabilities." * (table.rows[0].sent is None)
+    )
