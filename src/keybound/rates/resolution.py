@@ -15,6 +15,7 @@ from keybound.core.statistics.coverage import check_schedule, key_rows
 from keybound.core.study.model import Study
 from keybound.core.study.setup import Setup, parse
 from keybound.lab.loss_profile import with_profile
+from keybound.rates.cautions import added_blocks
 from keybound.rates.cutoff import automatic_cutoff
 from keybound.rates.omega import with_best_omega
 
@@ -36,10 +37,11 @@ def resolve(study: Study, table: CountTable | None = None) -> Resolved:
     """
     setup = parse(study := with_profile(study))
     table = prediction = setup.predict() if study.data is None else table or _read(setup, study.data)
-    warnings: list[ResultWarning] = []
+    warnings = list(table.warnings)
     after = False
     if study.finite is not None:
-        setup, warnings = _with_discard(study, study.finite, setup, table)
+        setup, assumed = _with_discard(study, study.finite, setup, table)
+        warnings += assumed
         after = (design := design_time(study.finite, table)) == "after"
         keys = study.finite.key_intensities or ((SIGNAL,) if setup.parties.decoy else None)
         finite = replaced(setup.study.finite or study.finite, design=design, key_intensities=keys)
@@ -51,6 +53,7 @@ def resolve(study: Study, table: CountTable | None = None) -> Resolved:
             warnings.append(ResultWarning("prediction-unused", message))
         elif not after and (table.counted or finite.prediction):
             prediction = _prediction(setup, finite, table)
+    warnings += added_blocks(setup.parties, table)
     if setup.senders[0].intensities and not setup.cutoff:
         key_rows(setup.parties, prediction, setup.parties.all_events(prediction))
         cutoff, held = automatic_cutoff(setup, prediction)

@@ -96,7 +96,7 @@ def test_counts_have_no_use_for_a_column_of_bars(lab):
         ("basis,gain,qber,gain_err\nZ,0.50(1),0,0.01", "a second error bar"),
         ("basis,gain,qber,gain error (%)\nZ,0.5,0,2", "only one is in per cent"),
         ("basis,gain,QBER (%),qber_err\nZ,0.5,2,0.1", "only one is in per cent"),
-        ("basis,gain,qber,error\nZ,0.5,0.02,0.001", 'qber_uncertainty = "error"'),
+        ("basis,gain,qber,error\nZ,0.50(1),0.02,0.001", 'qber_uncertainty = "error"'),
         ("basis,sent,gain,qber\nZ,100,0.50(1),0", 'no column "sent"'),
     ],
 )

@@ -42,4 +42,5 @@ def test_they_stand_in_either_row_and_add_up(lab):
 def test_refusals(lab):
     assert 'row 3, column "cross clicks": blank' in lab.refusal(HEADER + "0,Z,100,9,1,3\n0,Z,100,9,1,\n", "passive")
     assert "from 0 to the pulses sent" in lab.refusal(HEADER + "0,Z,100,9,1,0\n0,Z,100,9,1,101\n", "passive")
-    assert 'basis_choice = "passive"' in lab.refusal(HEADER.replace("cross ", "cross_") + "0,Z,100,9,1,3\n")
+    named = {"cross_clicks": "cross clicks"}
+    assert 'basis_choice = "passive"' in lab.refusal(HEADER + "0,Z,100,9,1,3\n", columns=named)

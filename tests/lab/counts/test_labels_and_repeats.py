@@ -59,8 +59,8 @@ def repeated(header, first, second):
 )
 def test_rows_that_differ_in_an_unknown_column(lab, header, first, second):
     text, column = repeated(header, first, second), header.partition(",")[0]
-    assert f'row 4, column "{column}"' in lab.refusal(text)
-    assert f'ignore_columns = ["{column}"]' in lab.refusal(text)
+    assert f'row 4, column "{column}"' in lab.refusal(text, "pure-run")
+    assert f'ignore_columns = ["{column}"]' in lab.refusal(text, "pure-run")
     assert lab.values(text, ignore_columns=[column]) == [(2000, 40, 5), (2000, 42, 3)]
 
 

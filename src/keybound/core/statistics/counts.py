@@ -6,7 +6,10 @@ from functools import cached_property
 from keybound.core import limits
 from keybound.core.devices.receiver import Basis
 from keybound.core.devices.sender import TEST
-from keybound.core.errors import InputError, quoted, suggestion
+from keybound.core.errors import InputError, ResultWarning, quoted, suggestion
+
+ROWS_MAY_REPEAT = "rows-may-repeat"
+BLOCKS_ADDED = "blocks-added"
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,8 @@ class CountTable:
     origin: str  # the file's name, for messages
     rows: tuple[CountRow, ...]
     from_ratios: bool = field(default=False, compare=False)  # whether counts come from a printed gain or QBER
+    blocks: int = field(default=1, compare=False)  # the most rows of the file that were added up for one setting
+    warnings: tuple[ResultWarning, ...] = field(default=(), compare=False)  # from reading the file
 
     @cached_property
     def counted(self) -> bool:
@@ -103,7 +108,10 @@ def check_table(table: CountTable, names: Vocabulary) -> None:
         seen.add((row.states, row.intensities, row.basis))
         if table.counted and row.bars is not None:
             raise InputError(f"{table.place(row)}: an error bar among counts. Give counts, or probabilities with bars.")
-        if table.counted and row.sent is None and any((n or 0) % 1 for n in (*row.values, row.cross_clicks)):
+        fraction = any((n or 0) % 1 for n in (*row.values, row.cross_clicks))
+        if fraction and row.sent is not None and names.designed and not table.from_ratios:
+            raise InputError(f"{table.place(row)}: not a whole number, so it was not counted. Give the run's counts.")
+        if fraction and table.counted and row.sent is None:
             raise InputError(
                 f'{table.place(row)}: not a whole number, among counts without "sent". Give all as counts.'
             )

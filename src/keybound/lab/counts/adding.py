@@ -10,6 +10,7 @@ from keybound.core.statistics.counts import CountRow, Vocabulary, check_row
 from keybound.lab.counts.body import Body, Setting
 from keybound.lab.counts.extras import check_repeats
 from keybound.lab.counts.outcomes import Outcomes
+from keybound.lab.counts.terms import Terms
 
 _ZERO = Decimal(0)
 
@@ -22,12 +23,12 @@ class Part(NamedTuple):
     outcomes: Sequence[Outcomes]
 
 
-def added_rows(origin: str, part: Part, names: Vocabulary, *, counts: bool) -> Iterator[CountRow]:
+def added_rows(origin: str, part: Part, terms: Terms, *, counts: bool) -> Iterator[CountRow]:
     """Yield a row for each setting of the part."""
     body, groups = part.body, dict[Setting, list[int]]()
     for index, (setting, outcome) in enumerate(zip(part.settings, part.outcomes, strict=True)):
         if setting not in groups or not (counts and _plainly_possible(setting, outcome)):
-            _check(f"{origin}, row {body.lines[index]}", body, setting, outcome, names, counts)
+            _check(f"{origin}, row {body.lines[index]}", body, setting, outcome, terms.names, counts)
         groups.setdefault(setting, []).append(index)
     for indices in groups.values():
         if len(indices) > 1 and not counts:
@@ -35,7 +36,8 @@ def added_rows(origin: str, part: Part, names: Vocabulary, *, counts: bool) -> I
                 f"{origin}, row {body.lines[indices[1]]}: the same setting as row {body.lines[indices[0]]}, and "
                 'probabilities cannot be added up. Keep one of the two, or give counts and the column "sent".'
             )
-    check_repeats(body, [indices for indices in groups.values() if len(indices) > 1])
+    repeats = [indices for indices in groups.values() if len(indices) > 1]
+    check_repeats(body, repeats, terms.remarks, strict=terms.names.designed)
     for setting, indices in groups.items():
         yield count_row(setting, _sum(part, indices), tuple(body.lines[index] for index in indices))
 

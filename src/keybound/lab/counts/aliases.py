@@ -45,6 +45,11 @@ _BAR_WORDS = (
 )
 _BAR_PREFIXES = ("δ", "delta", "d", "u", "uncertainty of", "error of")
 BARE_BARS = ("±", "+/-", "+-", "σ", "sigma", "std", "stdev", "sd", "uncertainty")  # of the column before
+# Read only for want of a column above: beside one, they are another count.
+LAST_RESORTS = {
+    "detections": ("sifted", "sifted counts", "sifted detections", "sifted clicks", "sifted bits", "sifted key"),
+    "errors": ("sifted errors", "sifted error counts"),
+}
 _COUNTED = ("sent", "detections", "errors")
 _COUNT_WORDS = ("n", "num", "no of", "number of")
 

@@ -10,6 +10,8 @@ from keybound.lab.counts.aliases import BAR
 from keybound.lab.counts.cells import Cell, Column, Flawed, Merged
 from keybound.lab.counts.headers import in_percent, words
 from keybound.lab.counts.numerals import LONGEST, is_numeral, normalised, parse_numeral
+from keybound.lab.counts.remarks import COLUMN_GUESSED, COLUMN_UNREAD, Remarks
+from keybound.lab.counts.terms import Terms
 
 _SIGN = r" ?(?:±|\+ ?/? ?-|\\pm) ?"
 _DIGITS = r"[0-9.,]+"
@@ -41,18 +43,32 @@ def with_bars(columns: Mapping[str, Column]) -> dict[str, Column]:
     return found
 
 
-def check_no_bars(extras: Sequence[Column]) -> None:
-    """Refuse a column that may hold error bars: without them, measured values would pass as exact."""
+def check_no_bars(extras: Sequence[Column], remarks: Remarks, *, expected: bool) -> None:
+    """Warn of a column that may hold error bars, or refuse it if bars are `expected`: values would pass as exact."""
     for column in extras:
         header = column.header[:100]
         looks = words(header) & _BAR_WORDS or re.search("±|\\+/?-|^[σΔδ]", header)
         if looks and any(is_numeral(str(cell).lstrip("±")) for cell in column.cells[:20]):
-            raise column.error(
+            complaint = column.error(
                 0,
                 "these could be error bars, and without them the values count as exact. If they are, say of what "
                 f"under [data], like columns = {{ qber{BAR} = {quoted(header)} }}. If not, add "
                 f"ignore_columns = [{quoted(header)}].",
             )
+            if expected:
+                raise complaint
+            remarks.warn(COLUMN_UNREAD, complaint)
+
+
+def note_guessed_bars(columns: Mapping[str, Column], terms: Terms) -> None:
+    """Warn of a column like "sigma", which only its place makes the error bar of the column before it."""
+    for name, column in columns.items():
+        if name.endswith(BAR) and words(column.header) & _BAR_WORDS and terms.headers.meaning(column.header) is None:
+            text = (
+                f"taken as the error bar of {quoted(columns[name.removesuffix(BAR)].header)}, which stands before it. "
+                f'If that is right, name it "{name}". If not, list it in data.ignore_columns.'
+            )
+            terms.remarks.warn(COLUMN_GUESSED, column.error(0, text))
 
 
 def _in_same_unit(values: Column, bars: Column) -> Column:

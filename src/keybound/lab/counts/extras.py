@@ -4,11 +4,14 @@ import re
 from collections.abc import Sequence
 from difflib import get_close_matches
 
-from keybound.core.errors import quoted
+from keybound.core.errors import InputError, quoted
+from keybound.core.statistics.counts import ROWS_MAY_REPEAT
 from keybound.lab.counts.body import Body, mentions_totals
 from keybound.lab.counts.cells import Column
 from keybound.lab.counts.headers import words
 from keybound.lab.counts.numerals import is_numeral, parse_numeral
+from keybound.lab.counts.remarks import COLUMN_UNREAD, Remarks
+from keybound.lab.counts.terms import Terms
 
 _PULSE_WORDS = ("sent", "pulses", "trials", "rounds", "shots", "emitted", "transmitted")
 _OTHER_LARGE_NUMBERS = frozenset(("time", "timestamp", "date", "id", "seed", "serial", "hz", "rate", "clock"))
@@ -119,10 +122,26 @@ def check_no_double_clicks(extras: Sequence[Column], *, in_patterns: bool) -> No
                     )
 
 
-def check_repeats(body: Body, repeats: Sequence[Sequence[int]]) -> None:
-    """Refuse to add up rows that another column marks as totals, as other experiments, or as the same pulses."""
+def note_cross_clicks(extras: Sequence[Column], terms: Terms) -> None:
+    """Warn of cross clicks in the file of a study that has no splitter."""
+    for column in extras:
+        if terms.headers.meaning(column.header) == "cross_clicks":
+            text = (
+                "not read, since the study's receiver chooses its basis actively and so has no cross clicks. If a "
+                'splitter chooses, the key may be overstated: write basis_choice = "passive" under [receiver]. If '
+                f"not, add ignore_columns = [{quoted(column.header)}] under [data]."
+            )
+            terms.remarks.warn(COLUMN_UNREAD, column.error(0, text))
+
+
+def check_repeats(body: Body, repeats: Sequence[Sequence[int]], remarks: Remarks, *, strict: bool) -> None:
+    """Refuse to add up rows that another column marks as totals or as other experiments.
+
+    Rows that may hold the same pulses are refused too if `strict`, and else make the result conditional.
+    """
     if not repeats:
         return
+    remarks.blocks = max(remarks.blocks, *map(len, repeats))
     for column in (*body.extras, *body.ignored):
         _check_no_totals(column, repeats)
     clocks = [column for column in body.extras if _is_clock(column)]
@@ -134,9 +153,14 @@ def check_repeats(body: Body, repeats: Sequence[Sequence[int]]) -> None:
     for column in body.extras:
         header = words(column.header[:100])
         if header & _SETTING_WORDS:
-            _check_alike(column, repeats, "They could be two experiments: keep one in a file")
-        elif not (_is_clock(column) or header <= _PLAIN_WORDS or header <= _RESULTS):
-            _check_alike(column, at_once, "They could count the same pulses twice: then keep one")
+            if unlike := _unlike(column, repeats, "They could be two experiments: keep one in a file"):
+                raise unlike
+        elif not (_is_clock(column) or header <= _PLAIN_WORDS or header <= _RESULTS) and (
+            unlike := _unlike(column, at_once, "They could count the same pulses twice: then keep one")
+        ):
+            if strict:
+                raise unlike
+            remarks.warn(ROWS_MAY_REPEAT, unlike)
 
 
 def _is_clock(column: Column) -> bool:
@@ -157,16 +181,17 @@ def _check_no_totals(column: Column, repeats: Sequence[Sequence[int]]) -> None:
             )
 
 
-def _check_alike(column: Column, groups: Sequence[Sequence[int]], danger: str) -> None:
+def _unlike(column: Column, groups: Sequence[Sequence[int]], danger: str) -> InputError | None:
     for first, *others in groups:
         for other in others:
             if column.cells[other] != column.cells[first]:
-                raise column.error(
+                return column.error(
                     other,
                     f"{quoted(column.cells[other])}, but row {column.lines[first]} has the same setting with "
-                    f"{quoted(column.cells[first])}. {danger}. If the rows are to be added up, write "
+                    f"{quoted(column.cells[first])}. {danger}. If the rows do add up, say so with "
                     f"ignore_columns = [{quoted(column.header)}] under [data].",
                 )
+    return None
 
 
 def _may_be_pulses(column: Column) -> bool:

@@ -8,7 +8,7 @@ from difflib import get_close_matches
 
 from keybound.core.errors import InputError, quoted, suggestion
 from keybound.core.statistics.counts import Vocabulary
-from keybound.lab.counts.aliases import BAR, BARE_BARS, SUMMED_COLUMNS, aliases, our_columns
+from keybound.lab.counts.aliases import BAR, BARE_BARS, LAST_RESORTS, SUMMED_COLUMNS, aliases, our_columns
 from keybound.lab.counts.cells import Cell, Grid
 
 _PERCENT = re.compile(r"(?:\bin )?(?:%|(?<![a-z])(?:per ?cent(?:age)?|pct)\b)")
@@ -66,8 +66,11 @@ class Headers:
         """Return how many of our columns a row names."""
         return len({self.meaning(cell) for cell in set(cells[:1000])} - {None})
 
-    def layout(self, grid: Grid) -> Layout:
-        """Return the file's form and columns, having checked that it has all that the form needs."""
+    def layout(self, grid: Grid, *, has_bars: bool = False) -> Layout:
+        """Return the file's form and columns, having checked that it has all that the form needs.
+
+        `has_bars` says whether the study speaks of error bars.
+        """
         names, found = self._names, self.positions(grid)
         if "intensity" in found and len(names.states) == 2:
             both = found.pop("intensity")
@@ -83,16 +86,32 @@ class Headers:
             needed += [(name,) for name in (*names.state_columns, *names.outcome_columns)]
         for choices in needed:
             if not found.keys() & set(choices):
-                raise self.missing(grid, choices, found, summed)
+                resorts = set(map(_key, LAST_RESORTS.get(choices[0], ())))
+                spare = [
+                    at for at, header in self._spare(grid, found) if _key(header) in resorts and not in_percent(header)
+                ]
+                if not spare:
+                    raise self.missing(grid, choices, found, summed)
+                found[choices[0]] = self._one_of(grid, choices[0], spare)
+        if not names.passive and "cross_clicks" not in self._chosen:
+            found.pop("cross_clicks", None)
         for name in ("pattern", *((*names.state_columns, "double_clicks") if summed else ("errors", "qber"))):
             if found.pop(name, None) is not None and name in self._chosen:
                 raise InputError(f"data.columns.{name}: the form of {grid.origin} has no such column. Remove it.")
-        cells = grid.header.cells
-        for name, at in list(found.items()):
-            follows = at + 1 < len(cells) and at + 1 not in found.values() and not self.ignores(str(cells[at + 1]))
-            if follows and name + BAR in self._ours and _is_bare_bar(str(cells[at + 1])):
-                found.setdefault(name + BAR, at + 1)
+        found = self._bare_bars(grid, found, has_bars) | found
         return Layout({name: at for name, at in found.items() if name.removesuffix(BAR) in found}, summed)
+
+    def _spare(self, grid: Grid, found: Mapping[str, int]) -> list[tuple[int, str]]:
+        headers = enumerate(str(cell)[:100] for cell in grid.header.cells)
+        return [(at, header) for at, header in headers if at not in found.values() and not self.ignores(header)]
+
+    def _bare_bars(self, grid: Grid, found: Mapping[str, int], has_bars: bool) -> dict[str, int]:
+        """Return the bars that follow their values. A lone "sigma" could be that of any column, and is not one."""
+        bare = {at: header for at, header in self._spare(grid, found) if _is_bare_bar(header)}
+        bars = {name + BAR: at + 1 for name, at in found.items() if at + 1 in bare and name + BAR in self._ours}
+        if has_bars or len(bars) > 1 or any(name.endswith(BAR) for name in found):
+            return bars
+        return {name: at for name, at in bars.items() if not words(_PERCENT.sub("", _folded(bare[at])))}
 
     def intensity_positions(self, grid: Grid) -> dict[str, int]:
         """Return where each sender's intensity stands, if a wide table has it by row."""

@@ -46,7 +46,7 @@ def pattern_rows(grid: Grid, terms: Terms, decimal_mark: str | None) -> list[Cou
         _check_receiver(f"{grid.origin}, row {body.lines[index]}", setting[2], entry, passive=terms.names.passive)
         groups.setdefault(setting, []).append(index)
         repeats.setdefault((setting, None if by_column else next(iter(entry.counts))), []).append(index)
-    check_repeats(body, [indices for indices in repeats.values() if len(indices) > 1])
+    check_repeats(body, [indices for indices in repeats.values() if len(indices) > 1], terms.remarks, strict=True)
     crossed = terms.names.passive and not listed.isdisjoint((CROSS, *_CROSSED))
     rows: list[CountRow] = []
     for setting, indices in groups.items():

@@ -10,10 +10,10 @@ from keybound.core.schema.data import Data
 from keybound.core.statistics.counts import CountTable, Vocabulary, check_table
 from keybound.lab.counts.adding import Part, added_rows
 from keybound.lab.counts.aliases import BAR
-from keybound.lab.counts.bars import check_no_bars, with_bars
+from keybound.lab.counts.bars import check_no_bars, note_guessed_bars, with_bars
 from keybound.lab.counts.body import Body, Setting, read_body, read_settings
 from keybound.lab.counts.cells import Grid
-from keybound.lab.counts.extras import check_no_double_clicks, check_no_pulses
+from keybound.lab.counts.extras import check_no_double_clicks, check_no_pulses, note_cross_clicks
 from keybound.lab.counts.grids import load_grid
 from keybound.lab.counts.outcomes import read_outcomes
 from keybound.lab.counts.patterns import pattern_rows
@@ -36,9 +36,9 @@ def read_counts(data: Data, names: Vocabulary) -> CountTable:
         if form == "patterns":
             table, counts = CountTable(grid.origin, tuple(pattern_rows(grid, terms, data.decimal_mark))), True
         else:
-            bodies = wide_bodies(grid, terms) if form == "wide" else [_plain_body(grid, terms)]
-            parts, counts = _parts(bodies, names, data.decimal_mark)
-            rows = [row for part in parts for row in added_rows(grid.origin, part, names, counts=counts)]
+            bodies = wide_bodies(grid, terms) if form == "wide" else [_plain_body(grid, terms, data)]
+            parts, counts = _parts(bodies, terms, data)
+            rows = [row for part in parts for row in added_rows(grid.origin, part, terms, counts=counts)]
             if form == "wide":
                 check_blocks(grid.origin, parts)
                 rows = [replace(row, lines=()) for row in rows]  # all share their lines, so messages name the setting
@@ -49,19 +49,18 @@ def read_counts(data: Data, names: Vocabulary) -> CountTable:
             '"sent". For probabilities, use the columns "gain" and "qber".'
         )
     check_table(table, names)
-    return table
+    return replace(table, blocks=terms.remarks.blocks, warnings=tuple(terms.remarks.warnings))
 
 
-def _plain_body(grid: Grid, terms: Terms) -> tuple[Body, list[Setting]]:
-    layout = terms.headers.layout(grid)
+def _plain_body(grid: Grid, terms: Terms, data: Data) -> tuple[Body, list[Setting]]:
+    layout = terms.headers.layout(grid, has_bars=data.standard_errors is not None)
     body = read_body(grid, layout, terms.labels, terms.score, terms.headers.ignores)
     return body, read_settings(body, terms.labels, terms.names, summed=layout.summed)
 
 
-def _parts(
-    bodies: Sequence[tuple[Body, Sequence[Setting]]], names: Vocabulary, decimal_mark: str | None
-) -> tuple[list[Part], bool]:
+def _parts(bodies: Sequence[tuple[Body, Sequence[Setting]]], terms: Terms, data: Data) -> tuple[list[Part], bool]:
     """Return the numbers of each body, and whether they are counts."""
+    names, decimal_mark = terms.names, data.decimal_mark
     labels, extras = ("basis", *names.state_columns, *names.intensity_columns), bodies[0][0].extras
     tables = [{name: column for name, column in body.columns.items() if name not in labels} for body, _ in bodies]
     sent = "sent" in tables[0]
@@ -70,8 +69,10 @@ def _parts(
         tables = [{name: column for name, column in table.items() if not name.endswith(BAR)} for table in tables]
     else:
         check_no_pulses(extras)
-        check_no_bars(extras)
+        note_guessed_bars(tables[0], terms)
         tables = list(map(with_bars, tables))
+        has_bars = data.standard_errors is not None or any(name.endswith(BAR) for table in tables for name in table)
+        check_no_bars(extras, terms.remarks, expected=has_bars)
     for table in tables:
         if (
             counts
@@ -84,6 +85,7 @@ def _parts(
             raise table["double_clicks"].error(0, 'double clicks are shared out only among counts. Add "sent".')
     if len(names.states) == 1:  # a relay just announces a failure
         check_no_double_clicks(extras, in_patterns=False)
+        note_cross_clicks(extras, terms)
     parts = []
     for (body, settings), numbers in zip(bodies, read_quantities(tables, decimal_mark, counts=counts), strict=True):
         columns = names.outcome_columns if settings[0][0] else None

@@ -13,6 +13,7 @@ from keybound.lab.counts.headers import Headers
 from keybound.lab.counts.labels import check_chosen, column_labels
 from keybound.lab.counts.numerals import is_numeral, parse_numeral
 from keybound.lab.counts.pattern_names import PatternNames
+from keybound.lab.counts.remarks import Remarks
 from keybound.lab.counts.wide_headers import OPEN, WideHeaders
 
 _SURE = 3  # columns of settings or patterns that make a header; more must not outrank a plain header above them
@@ -21,7 +22,7 @@ _CELLS_SCORED = 200
 
 class Terms:
     def __init__(self, data: Data, names: Vocabulary) -> None:
-        self.names = names
+        self.names, self.remarks = names, Remarks()
         ours, chosen = our_columns(names), data.columns or {}
         known = {"basis": ("Z", "X"), "state": sum(names.states, ()), "intensity": sum(names.intensities, ())}
         mapped = {kind: own for kind, own in vars(data.labels).items() if own} if data.labels else {}
