@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from keybound.lab.study_file import load
     from keybound.rates.general import Bound, maximize
     from keybound.show.plot import plot
+    from keybound.show.report.making import report
     from keybound.sweeps.sweep import sweep
 
 __version__ = "0.3.0"
@@ -43,6 +44,7 @@ _HOMES = {
     ),
     "design.limit": ("Limit", "limit"),
     "show.plot": ("plot",),
+    "show.report.making": ("report",),
     "sweeps.sweep": ("sweep",),
     "core.problem": ("Component", "Multipliers", "Problem", "Projection", "Row", "Term"),
     "core.finite.key": ("FiniteResult",),
@@ -82,6 +84,7 @@ __all__ = [
     "load",
     "maximize",
     "plot",
+    "report",
     "simulate",
     "sweep",
     "verify",

@@ -17,7 +17,7 @@ from keybound.cli.options import (
     write_certificate,
 )
 from keybound.cli.terminal import note, say, say_json, show_warnings
-from keybound.core.errors import InputError
+from keybound.core.errors import CertificateError
 from keybound.lab.naming import naming
 from keybound.lab.saving import write_whole
 
@@ -85,32 +85,22 @@ def verify(
         Path, typer.Argument(metavar="CERTIFICATE", help="A certificate, or a report.", readable=False)
     ],
     as_json: Json = False,
+    strict: Annotated[bool, typer.Option("--strict", help="Exit with 1 on a conditional result too.")] = False,
 ) -> None:
     """Check a certificate's claims, with no solver."""
-    from keybound.core import verification
-    from keybound.show.report.embedding import certificate_in, is_report
+    from keybound.core.result import title
     from keybound.show.text import result_text
+    from keybound.show.verdict import records_text, verdict_on
 
-    inside = is_report(certificate)
-    stored = certificate_in(certificate) if inside else certificate
-    if inside and not isinstance(stored, dict):  # a text would pass for the name of another file
-        raise InputError(f"{certificate}: the certificate inside it is damaged. Get a fresh copy.")
-    try:
-        result = verification.verify(stored)
-    except InputError as error:
-        if certificate.suffix.lower() != ".toml" or "not a certificate" not in str(error):
-            raise
-        raise InputError(
-            f"{certificate}: not a certificate. To get one for a study, run: keybound rate STUDY --certificate FILE"
-        ) from None
+    verdict = verdict_on(certificate)
+    result = verdict.result
     if as_json:
         say_json(result.to_dict())
-    elif inside:
-        caution = "The report's own text is not checked: compare it with the numbers below."
-        say(f"The certificate inside {certificate} holds. {caution}\n\n{result_text(result)}")
     else:
-        say(f"{certificate} holds, for the study and the data inside it.\n\n{result_text(result)}")
+        say(f"{verdict.summary}\n\n{result_text(result)}\n\n{records_text(verdict)}")
     show_warnings(result.warnings)
+    if strict and result.conditional:
+        raise CertificateError(f"{certificate} does not pass --strict. {title(result)}.")
 
 
 def simulate(

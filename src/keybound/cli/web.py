@@ -6,13 +6,11 @@ from typing import Annotated
 
 import typer
 
-from keybound.cli.options import Assignments, DataFile, interruptible, load_study, protect_inputs
+from keybound.cli.options import Assignments, DataFile, interruptible, load_study
 from keybound.cli.terminal import note, say, show_warnings
-from keybound.core.errors import CertificateError, InputError
-from keybound.lab.naming import naming
+from keybound.core.errors import InputError
 from keybound.lab.saving import write_whole
-
-_MOST_POINTS = 200
+from keybound.show.report.embedding import MOST_POINTS, check_output, is_certificate, is_report
 
 
 def report(
@@ -22,43 +20,28 @@ def report(
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE.html", help="The report to write.")],
     data: DataFile = None,
     assignments: Assignments = None,
+    title: Annotated[str | None, typer.Option(metavar="TEXT", help="The title; by default the file's name.")] = None,
+    date: Annotated[str | None, typer.Option(metavar="TEXT", help="The date; by default today's.")] = None,
+    device: Annotated[str | None, typer.Option(metavar="TEXT", help="The device, in your own words.")] = None,
+    operator: Annotated[str | None, typer.Option(metavar="TEXT", help="Who ran it, in your own words.")] = None,
     points: Annotated[
-        int | None, typer.Option(metavar="N", min=0, max=_MOST_POINTS, help="Points on each curve; 0 for no curves.")
+        int | None, typer.Option(metavar="N", min=0, max=MOST_POINTS, help="Points on each curve; 0 for no curves.")
     ] = None,
 ) -> None:
     """Write one HTML file for an evaluator, with the certificate inside it."""
-    from keybound.core import certificate as certificates
-    from keybound.core.verification import verify
-    from keybound.show.report.embedding import certificate_in, is_certificate, is_report
-
-    if not is_report(output):
-        raise InputError(f"{output}: a report is HTML. Choose a name that ends in .html.")
-    if not output.absolute().parent.is_dir():
-        raise InputError(f"{output}: cannot be written, since its folder does not exist. Check the path.")
+    check_output(output)
     with interruptible():
-        if is_report(source) or is_certificate(source):
-            if data or assignments:
-                raise InputError(f"{source}: a certificate fixes its study and data. Remove --set and --data.")
-            certificate = certificate_in(source) if is_report(source) else certificates.read(source)
-            try:
-                certificates.parse(certificate, "certificate")  # verify would take a bare string for a path
-                result = verify(certificate)
-            except (InputError, CertificateError) as error:
-                raise type(error)(f"{source}{str(error).removeprefix('certificate')}") from None
-            if output.exists() and output.samefile(source):
-                raise InputError(f"{output}: this is the command's input. Choose another name.")
+        from keybound.show.report.document import About, report_html
+        from keybound.show.report.making import fresh_result, stored_result
+
+        about = About(title or source.name, date, device, operator)
+        if not (is_report(source) or is_certificate(source)):
+            result, certificate = fresh_result(load_study(source, assignments, data), source, output)
+        elif data or assignments:
+            raise InputError(f"{source}: a certificate fixes its study and data. Remove --set and --data.")
         else:
-            from keybound.design.best import key_rate
-
-            study = load_study(source, assignments, data)
-            protect_inputs(output, source, study)
-            with naming(source):
-                result = key_rate(study)
-            certificate = result.certificate
-
-        from keybound.show.report.document import report_html
-
-        html = report_html(result, certificate, source.name, output.name, points)
+            result, certificate = stored_result(source, output)
+        html = report_html(result, certificate, about, output.name, points)
     write_whole(output, html)
     show_warnings(result.warnings)
     note(f"Wrote {output}. Open it in a browser, and print it from there for a PDF.")

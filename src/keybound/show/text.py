@@ -9,6 +9,7 @@ from keybound.core.balls import precise
 from keybound.core.conclusion import key_setting_share
 from keybound.core.display import rounded
 from keybound.core.errors import ResultWarning
+from keybound.core.finite.run import design_time
 from keybound.core.protocols import protocol_named
 from keybound.core.result import title
 from keybound.core.schema.source import SIGNAL
@@ -34,7 +35,7 @@ COSTS = {
 """The costs of an Explanation, in words."""
 
 _WIDTH = 100
-_DESIGNS = {"before": "before the run, from a prediction", "after": "after the run, from its counts, and pays for that"}
+DESIGNS = {"before": "before the run, from a prediction", "after": "after the run, from its counts, and pays for that"}
 
 
 def result_text(result: "Result", chosen: Iterable[tuple[str, float]] = (), given: "Study | None" = None) -> str:
@@ -95,6 +96,16 @@ def forecast_note(result: "Result") -> str:
     return f"The length is a forecast until {' and '.join(lacking)}."
 
 
+def proof_time(result: "Result") -> str | None:
+    """Return when a finite run's proof was chosen, "before" or "after" it, even if the study leaves that open."""
+    finite = result.study.finite
+    if finite is None or finite.design:
+        return finite and finite.design
+    if result.certificate["format"] == 1:  # it had no other way
+        return "before"
+    return design_time(finite, contents(certificate.parse(result.certificate, "result"))[1])
+
+
 def _run(result: "Result") -> Iterator[str]:
     run, finite = result.finite, result.study.finite
     if run is None or finite is None:
@@ -110,8 +121,7 @@ def _run(result: "Result") -> Iterator[str]:
     yield _line("phase-error rate", run.phase_error_rate, "", up=True)
     estimated = ", estimated" * (finite.leaked_bits is None)
     yield _line("error correction", run.leaked_bits, f"bits disclosed{estimated}", up=True)
-    if finite.design:
-        yield f"  {'proof chosen':<20}   {_DESIGNS[finite.design]}"
+    yield f"  {'proof chosen':<20}   {DESIGNS[proof_time(result) or 'before']}"
     yield from ("", "Asymptotic")
 
 

@@ -16,7 +16,7 @@ from keybound.lab.keys import get_value
 from keybound.lab.naming import naming
 from keybound.show.labels import number
 from keybound.show.report.budget import budget
-from keybound.show.report.document import report_html
+from keybound.show.report.document import About, report_html
 from keybound.show.report.embedding import certificate_text
 from keybound.show.report.parts import part
 from keybound.show.report.subject import subject_of
@@ -42,7 +42,7 @@ def answer(job: Job) -> Iterator[Event]:
     if job.task == "report":
         yield {"progress": "Making the report"}
         name = f"{PurePath(job.study.name).stem}.html"
-        yield {"report": report_html(result, result.certificate, job.study.name, name), "name": name}
+        yield {"report": report_html(result, result.certificate, About(job.study.name), name), "name": name}
     else:
         yield from _shown(study, result)
 

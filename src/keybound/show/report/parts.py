@@ -7,13 +7,13 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from keybound.core.display import rounded
 from keybound.core.errors import printable
 from keybound.core.result import title
-from keybound.show.labels import number, power_of_ten
+from keybound.show.labels import number
 from keybound.show.report import bloch, chart
+from keybound.show.report.figures import FIELDS, bound, count_cells, written
 from keybound.show.report.subject import rate_basis, rate_unit
-from keybound.show.text import excess_note, forecast_note
+from keybound.show.text import DESIGNS, excess_note, forecast_note, proof_time
 
 
 def part(name: str, *arguments: Any) -> str:
@@ -35,25 +35,12 @@ def environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    found.filters |= {"bound": bound, "number": number, "amount": _amount, "sentence": _sentence}
+    found.filters |= {"bound": bound, "number": number, "sentence": _sentence}
     found.globals |= {"bloch": bloch, "plot": chart, "rate_basis": rate_basis, "rate_unit": rate_unit}
     found.globals |= {"verdict": title, "excess_note": excess_note, "forecast_note": forecast_note}
+    found.globals |= {"FIELDS": FIELDS, "written": written, "count_cells": count_cells}
+    found.globals |= {"DESIGNS": DESIGNS, "proof_time": proof_time}
     return found
-
-
-def bound(value: float, up: bool = False, digits: int = 5) -> str:
-    """Return a certified number like 1.2345×10⁻⁶, rounded toward less key. Whole bits keep every digit."""
-    if isinstance(value, int):
-        return f"{value:,}"
-    factor, _, power = rounded(value, up=up, digits=digits).partition("e")
-    return f"{factor}×{power_of_ten(int(power))}" if power else factor
-
-
-def _amount(value: float | None) -> str:
-    """Return a count in full, or a probability to six digits."""
-    if value is None:
-        return "–"
-    return f"{value:,.15g}" if 1 <= value < 1e15 else number(value, 6)
 
 
 def _sentence(text: str) -> str:
