@@ -10,7 +10,7 @@ import pytest
 import keybound as kb
 from tests.support import ROOT, run
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"(?:<!-- file: (\S+) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
 DECIMAL = re.compile(r"\d+\.\d+(?:e-?\d+)?")
 KEY_LENGTH = re.compile(r"\s*key length +([\d,]+) bits")
