@@ -28,6 +28,24 @@ class Component(NamedTuple):
     sector: Hashable = 0
 
 
+class Eigenvector(Component):
+    """One φ_k of a mixed state Σ p_k φ_k φ_k†, whose leak may depend on its noise. So all k share one budget.
+
+    Only Σ p_k ⟨⊥_k|⊥_k⟩ = 1 and Σ p_k ⟨φ_k|⊥_k⟩ = 0 are known. One ψ_k alone need not be a unit vector.
+    """
+
+    mixture: Hashable  # tells the state from all others
+    fraction: arb  # p_k
+
+
+def in_mixture(component: Component, mixture: Hashable, fraction: arb | None) -> Component:
+    """Return the component as an eigenvector of that mixed state or, if it has no fraction, as it is."""
+    if fraction is not None:
+        component = Eigenvector(*component)
+        component.mixture, component.fraction = mixture, fraction
+    return component
+
+
 class Term(NamedTuple):
     """weight · ⟨ψ|E_outcome|ψ⟩, for the component at this position in the problem."""
 
@@ -91,6 +109,7 @@ class Layout(NamedTuple):
     sector_of: list[int]
     ket_of: list[int]  # position in the sector's kets
     epsilon: dict[int, arb]  # of the components that have a ⊥
+    mixtures: dict[Hashable, dict[int, arb]]  # for each mixed state among those, its eigenvectors' p_k
 
 
 @dataclass(frozen=True)
@@ -104,11 +123,12 @@ class Problem:
 
     @cached_property
     def _layout(self) -> Layout:
-        layout = Layout([], [], [], {})
+        layout = Layout([], [], [], {}, {})
         sectors: dict[Hashable, int] = {}
         kets: dict[tuple[int, int], int] = {}
         with precise:
-            for index, (state, epsilon, label) in enumerate(self.components):
+            for index, component in enumerate(self.components):
+                state, epsilon, label = component
                 position = sectors.setdefault(label, len(sectors))
                 if position == len(layout.sectors):
                     layout.sectors.append(Sector([], []))
@@ -121,6 +141,9 @@ class Problem:
                 layout.ket_of.append(ket)
                 if not (infidelity := arb(epsilon)).is_zero():
                     layout.epsilon[index] = infidelity
+                    if isinstance(component, Eigenvector):
+                        layout.mixtures.setdefault(component.mixture, {})[index] = component.fraction
+            assert all(sum(p.values(), arb(0)).contains(1) for p in layout.mixtures.values()), "a mixture is not whole"
         _check_size(layout)
         return layout
 

@@ -7,6 +7,9 @@ other entries of Σ E_γ are unknown.
 
 In place of ⊥ a block uses w ∝ ⊥ + mφ, with m and the norm chosen to make ⟨w|E|w⟩ of order 1 given the bound u on
 ⟨ψ|E|ψ⟩. With φ̂ the whitened φ, ψ = along · φ̂ + across · w, and nothing cancels even where u ≪ ε.
+
+An eigenvector of a mixed state, with the weight p, uses √p ⊥ for ⊥, since that is at most a unit vector. The state has
+one failure block, that of its purification.
 """
 
 from typing import NamedTuple
@@ -14,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from flint import acb
 
-from keybound.core.problem import Multipliers, Objective, Problem, coupled_groups, layout_of
+from keybound.core.problem import Layout, Multipliers, Objective, Problem, coupled_groups, layout_of
 from keybound.core.proof.witness import Witness
 from keybound.solver.conic import Conic
 from keybound.solver.hermitian import Array, Hermitian, doubles, hermitian
@@ -28,6 +31,28 @@ class _Group(NamedTuple):
     space: Hermitian
     variables: Array  # [outcome, parameter]
     states: Array  # the members' coordinates in the block: [outcome, member, ·]
+
+
+class _States:
+    """The states that have a budget ε: pure components, and mixtures. Places count the components with ε > 0."""
+
+    def __init__(self, layout: Layout) -> None:
+        first = np.arange(len(layout.epsilon))
+        self.fraction, slot = np.ones(len(first)), np.zeros(len(first), int)
+        place = {component: k for k, component in enumerate(layout.epsilon)} if layout.mixtures else {}
+        for fractions in layout.mixtures.values():
+            own = [place[component] for component in fractions]
+            first[own], slot[own], self.fraction[own] = own[0], range(len(own)), list(map(float, fractions.values()))
+        leaders, self.of = np.unique(first, return_inverse=True)  # `of` is each place's state
+        self.members = leaders[:, None].repeat(slot.max(initial=0) + 1, axis=1)  # padded with the first
+        self.members[self.of, slot] = range(len(first))
+        self.present = np.zeros(self.members.shape)
+        self.present[self.of, slot] = 1
+
+    def mean(self, values: Array) -> Array:
+        """Return, for each place, its state's Σ p_k Σ_γ values[k, γ]."""
+        means: Array = np.bincount(self.of, self.fraction * values.sum(axis=1))[self.of]
+        return means
 
 
 class Measurement:
@@ -45,12 +70,14 @@ class Measurement:
         epsilon = np.zeros((len(upper), 1))
         epsilon[self._unknown, 0] = np.minimum(list(map(float, layout.epsilon.values())), 1)
         self._epsilon = epsilon[self._unknown, 0]
-        upper = np.minimum(upper, 1e6)
-        on_reference = (np.sqrt(upper) + np.sqrt(epsilon)) ** 2 / np.maximum(1 - epsilon, 1e-6)
+        self._states, leak = _States(layout), epsilon.copy()
+        leak[self._unknown, 0] /= self._states.fraction
+        upper = np.minimum(upper, 1e6 * np.maximum(leak, 1))
+        on_reference = (np.sqrt(upper) + np.sqrt(leak)) ** 2 / np.maximum(1 - epsilon, 1e-6)
         self._spans = Spans(conic, layout, on_reference, self._is_complex)
         root = np.sqrt(self._spans.scale[self._spans.ket_number])
-        kept = upper / (upper + epsilon)
-        self._along, self._across = root * np.sqrt(1 - epsilon) * kept, np.sqrt(epsilon * kept)
+        kept = upper / (upper + leak)
+        self._along, self._across = root * np.sqrt(1 - epsilon) * kept, np.sqrt(leak * kept)
         z = self._spans.z[self._spans.ket_number]
         self.variables = z[..., None].repeat(3, axis=2)
         self.coefficients = np.zeros(self.variables.shape)
@@ -60,7 +87,7 @@ class Measurement:
         single = np.ones(len(upper), bool)
         single[[component for group in groups for component in group]] = False
         if len(self._unknown):
-            shift = -root * np.sqrt(epsilon * (1 - epsilon)) / (upper + epsilon)
+            shift = -root * np.sqrt(leak * (1 - epsilon)) / (upper + leak)
             self._add_perpendiculars(z, single, root, np.sqrt(kept), shift)
         self._groups = [self._add_group(members) for members in groups]
         self._group_of = {member: group for group in self._groups for member in group.members}
@@ -68,7 +95,7 @@ class Measurement:
 
     def _add_perpendiculars(self, z: Array, single: Array, root: Array, stretch: Array, shift: Array) -> None:
         """Add the blocks on {φ̂, w}, where φ = root · φ̂ and ⊥ = stretch · w + shift · φ̂."""
-        conic, pair, unknown = self._conic, self._pair, self._unknown
+        conic, pair, unknown, states = self._conic, self._pair, self._unknown, self._states
         block = np.concatenate([z[unknown, :, None], conic.variables(len(unknown), z.shape[1], pair.count - 1)], axis=2)
         self._blocks = dict(zip(unknown.tolist(), block, strict=True))
         conic.positive(pair, block[single[unknown]])
@@ -77,8 +104,11 @@ class Measurement:
 
         vectors = np.zeros((*block.shape[:2], 2, 2))
         vectors[..., 0, 0], vectors[..., 1, 0], vectors[..., 1, 1] = root[unknown], shift[unknown], stretch[unknown]
-        maps = pair.compression(vectors).swapaxes(1, 2).reshape(len(unknown), pair.count, -1)
-        self._failure_rows = conic.positive_image(pair, block.reshape(len(unknown), -1), -maps, pair.identity)
+        vectors[..., 0, 0] *= np.sqrt(states.fraction)[:, None]
+        maps = pair.compression(vectors)[states.members] * states.present[..., None, None, None]
+        maps = maps.transpose(0, 3, 1, 2, 4).reshape(len(maps), pair.count, -1)
+        variables = block[states.members].reshape(len(maps), -1)
+        self._failure_rows = conic.positive_image(pair, variables, -maps, pair.identity)
 
     def _add_group(self, members: list[int]) -> _Group:
         """Add the joint block on the members' span and their w's."""
@@ -139,15 +169,16 @@ class Measurement:
         factors, on_kets = self._spans.factors(primal)
         before = on_kets[self._spans.ket_number[self._unknown]]
         after = (self.coefficients * primal[self.variables]).sum(axis=2)[self._unknown].clip(0)
-        after /= np.maximum(after.sum(axis=1, keepdims=True) / INSIDE, 1)
+        mean = self._states.mean
+        after /= np.maximum(mean(after)[:, None] / INSIDE, 1)
         shifts = np.sqrt(after) - np.sqrt(before)
         allowed = (1 - 1e-8) * 2 * self._epsilon / (1 + np.sqrt(1 - self._epsilon))
         for power in (0.5, 1, 2, 4, 16, np.inf):  # the failure's share does not shrink in proportion, so look again
             after = (np.sqrt(before) + shifts) ** 2
-            roots = np.sqrt((1 - np.array([before, after]).sum(axis=2)).clip(1e-300))
-            gained = (shifts * (2 * np.sqrt(before) + shifts)).sum(axis=1)
+            roots = np.sqrt((1 - np.array([mean(before), mean(after)])).clip(1e-300))
+            gained = mean(shifts * (2 * np.sqrt(before) + shifts))
             failure = abs(gained) / roots.sum(axis=0) * (1 + 1e-15 / roots.min(axis=0) ** 2).clip(max=1e6)
-            distance = (shifts**2).sum(axis=1) + failure**2
+            distance = mean(shifts**2) + failure**2
             shifts *= (
                 np.where(distance > allowed, (1 - 1e-9) * allowed / np.maximum(distance, allowed), 1)[:, None] ** power
             )
@@ -156,9 +187,12 @@ class Measurement:
     def multipliers(self, dual: Array, rows: Array, margin: float) -> Multipliers:
         """Return Λ, the sum of the failure blocks' duals with `margin` added to its diagonal, beside the given λ."""
         blocks = self._pair.from_dual(dual[self._failure_rows]) if len(self._unknown) else np.zeros((0, 2, 2))
+        fraction = self._states.fraction
+        blocks = blocks[self._states.of] * fraction[:, None, None]
         on_kets = np.bincount(self._spans.ket_number[self._unknown], blocks[:, 0, 0].real, self._spans.ket_count)
         reference = [
             [[*line[:index], line[index].real + margin] for index, line in enumerate(matrix.tolist())]
             for matrix in self._spans.reference_multipliers(dual, on_kets)
         ]
-        return Multipliers(rows.tolist(), reference, (blocks[:, 1, 1].real + margin).tolist(), blocks[:, 0, 1].tolist())
+        alpha = blocks[:, 1, 1].real + margin * fraction
+        return Multipliers(rows.tolist(), reference, alpha.tolist(), blocks[:, 0, 1].tolist())

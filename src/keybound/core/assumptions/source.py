@@ -59,11 +59,19 @@ def _pulses(emitter: Emitter, own: Mapping[str, str]) -> Iterator[str]:
 
 
 def _noise(emitter: Emitter) -> Iterator[str]:
-    if emitter.is_mixed:
+    if not emitter.is_mixed:
+        return
+    leaks = "A leak may depend on the noise, if epsilon and the Trojan bound hold whatever the noise is."
+    if not emitter.shares_leak_budget:
+        leaks = "No leak depends on the noise: this certificate takes epsilon for each of their eigenvectors."
+    yield (
+        "the impurity of the mixed states is noise that stays in the laboratory, and no pulse depends on another's; "
+        f"it is no side channel and no drift. The density matrices are exact but for epsilon. {leaks}"
+    )
+    if emitter.intensities:
         yield (
-            "the impurity of the mixed states is noise that stays in the laboratory, independent between pulses and of "
-            "the intensity; it is no side channel and no drift. "
-            "The density matrices are exact but for epsilon, which holds for each of their eigenvectors."
+            "the whole distribution of the noise, and not only its density matrix, is independent of the pulse's "
+            f"intensity and that intensity's error{', and of all earlier settings' * bool(emitter.correlation_length)}."
         )
 
 

@@ -23,6 +23,7 @@ class Emitter:
     """One sender of a study whose defaults are filled in."""
 
     many_photons: int | None = 3  # from which the overlaps of his states are worth little
+    shares_leak_budget = True  # whether a mixed state has one ε in all, and not one for each eigenvector
     trojan_premise = ""  # what else is assumed of the Trojan light beside ε
 
     def __init__(self, sender: Sender, presets: tuple[str, ...]) -> None:

@@ -6,12 +6,13 @@ Write s_jγ = Σ_r λ_r · (row r's weight on component j and outcome γ), and C
 
 then tracing each against its E_γ, and using Σ E_γ = 1, bounds the objective by Tr Λ + Σ_r λ_r · (row r's value).
 The ⊥_j count as further basis vectors. Λ touches only overlaps that are known, so Tr Λ = Tr Λ_ref + Σ α_j whatever
-they really are. The test is a Cholesky elimination that takes the ⊥_j first, and so has no fill.
+they really are. For that, the eigenvectors of a mixed state pool their α and β, and each takes its share p_k.
+The test is a Cholesky elimination that takes the ⊥_j first, and so has no fill.
 """
 
 import cmath
 from collections.abc import Sequence
-from itertools import chain
+from itertools import chain, product
 from typing import Any, TypeAlias
 
 from flint import acb, acb_mat, arb, arb_mat
@@ -100,7 +101,7 @@ class _Inequality:
 
     def __init__(self, layout: Layout, multipliers: Multipliers, is_complex: bool) -> None:
         self.layout = layout
-        # For each sector: Λ_ref, its states as columns, and their adjoint.
+        # For each sector: Λ_ref, its states as columns, and their conjugates as rows.
         self.spans: list[tuple[Any, Any, Any]] = []
         for sector, triangle in zip(layout.sectors, multipliers.reference, strict=True):
             if len(triangle) == 1:  # most sectors of a relay: numbers are quicker than matrices
@@ -110,13 +111,17 @@ class _Inequality:
             kind: Any = acb_mat if is_complex or any(isinstance(n, (acb, complex)) for n in numbers) else arb_mat
             lower = kind([[*line[:-1], line[-1].real, *[0] * (len(triangle) - len(line))] for line in triangle])
             states = kind([list(ket) for ket in sector.kets])
-            self.spans.append((lower, states.transpose(), states.conjugate() if kind is acb_mat else states))
+            bras = states.conjugate().tolist() if kind is acb_mat else sector.kets
+            self.spans.append((lower, states.transpose(), bras))
+        alpha: dict[int, Any] = dict(zip(layout.epsilon, map(arb, multipliers.alpha), strict=True))
+        beta: dict[int, Any] = dict(zip(layout.epsilon, map(ball, multipliers.beta), strict=True))
+        for fractions, own in product(layout.mixtures.values(), (alpha, beta)):
+            pooled = sum(own[j] for j in fractions)
+            own.update({j: pooled * fraction for j, fraction in fractions.items()})
         # For each component with a ⊥: its amplitudes √(1−ε) and √ε, then α and β.
         self.unknown = {
-            component: ((1 - epsilon).nonnegative_part().sqrt(), epsilon.sqrt(), arb(alpha), ball(beta))
-            for (component, epsilon), alpha, beta in zip(
-                layout.epsilon.items(), multipliers.alpha, multipliers.beta, strict=True
-            )
+            j: ((1 - epsilon).nonnegative_part().sqrt(), epsilon.sqrt(), alpha[j], beta[j])
+            for j, epsilon in layout.epsilon.items()
         }
 
     def holds(self, load: list[arb], objective: Objective, groups: list[list[int]]) -> bool:
@@ -177,16 +182,16 @@ class _Inequality:
         return [(a, b, matrix[i][k] if k <= i else conjugate(matrix[k][i])) for i, a in kets for k, b in kets]
 
     def _sector_holds(self, index: int, entries: _Entries) -> bool:
-        reference, columns, adjoint = self.spans[index]
+        reference, columns, bras = self.spans[index]
         if columns is None:
             kets = self.layout.sectors[index].kets
             return bool(
                 sum((kets[a][0] * entry * conjugate(kets[b][0]) for a, b, entry in entries), reference).real > 0
             )
-        middle = type(columns)(columns.ncols(), columns.ncols())
+        rows = [[_ZERO] * columns.nrows()] * len(bras)  # for each a, Σ entry · φ_b†
         for a, b, entry in entries:
-            middle[a, b] += entry
-        matrix = [line[: i + 1] for i, line in enumerate((reference + columns * middle * adjoint).tolist())]
+            rows[a] = [old + entry * amplitude for old, amplitude in zip(rows[a], bras[b], strict=True)]
+        matrix = [line[: i + 1] for i, line in enumerate((reference + columns * type(columns)(rows)).tolist())]
         return eliminate(matrix, len(matrix))
 
 

@@ -4,6 +4,8 @@ On a sector, E_γ = Σ_k f_k† f_k for rows f_k, so it is positive, and the che
 reference state φ a distribution q over the outcomes. A state within infidelity ε of φ can have just those distributions
 p for which Σ √(p q) ≥ √(1 − ε), with the failure counted: they are a state's amplitudes in the basis of outcomes. Each
 component has its own ⊥, so these choices do not restrict each other. The witness holds the shifts √p − √q.
+
+A mixed state is purified, so its distributions run over its eigenvectors as well as the outcomes.
 """
 
 import cmath
@@ -38,14 +40,17 @@ def yields(problem: Problem, witness: Witness) -> list[Sequence[arb]]:
     found: list[Sequence[arb]] = [
         on_kets[sector][ket] for sector, ket in zip(layout.sector_of, layout.ket_of, strict=True)
     ]
-    for (component, epsilon), shifts in zip(layout.epsilon.items(), witness.shifts, strict=True):
-        before = found[component]
-        found[component] = after = [squared_modulus(_root(q) + shift) for q, shift in zip(before, shifts, strict=True)]
-        failures = 1 - sum(before, _ZERO), 1 - sum(after, _ZERO)
-        distance = sum(
-            (arb(shift) * shift for shift in shifts), squared_modulus(_root(failures[0]) - _root(failures[1]))
-        )
-        if any(shifts) and not (failures[1] > 0 and distance < 2 * epsilon / (1 + _root(1 - epsilon))):
+    moves = {}  # for each component: its clicks before and after, and its squared shifts
+    for component, shifts in zip(layout.epsilon, witness.shifts, strict=True):
+        old = found[component]
+        found[component] = new = [squared_modulus(_root(q) + shift) for q, shift in zip(old, shifts, strict=True)]
+        moves[component] = [sum(old, _ZERO), sum(new, _ZERO), sum((arb(shift) * shift for shift in shifts), _ZERO)]
+    for fractions in layout.mixtures.values():
+        means = [sum((p * moves[j][i] for j, p in fractions.items()), _ZERO) for i in range(3)]
+        moves.update(dict.fromkeys(fractions, means))
+    for component, (before, after, moved) in moves.items():
+        epsilon, distance = layout.epsilon[component], moved + squared_modulus(_root(1 - before) - _root(1 - after))
+        if not (moved.is_zero() or (after < 1 and distance < 2 * epsilon / (1 + _root(1 - epsilon)))):
             raise CertificateError("its witness is no measurement: it moves a state by more than epsilon allows")
     return found
 

@@ -11,7 +11,7 @@ from keybound.core.devices.kets import tensor
 from keybound.core.devices.names import both
 from keybound.core.devices.photons import Range, poisson_ranges, poisson_tail, within
 from keybound.core.devices.sender import Emitter, Setting, joint_infidelity
-from keybound.core.problem import Component, check_size
+from keybound.core.problem import Component, check_size, in_mixture
 from keybound.core.protocols.assembly import CERTAIN, KEY, VACUUM, Assembly, Kind, Part, ProblemOptions, tail
 from keybound.core.protocols.qubits import Photons, light_name
 
@@ -42,6 +42,8 @@ def pair_assembly(options: ProblemOptions) -> Assembly:
             fractions = [light.fraction for light in (left, right) if light.fraction is not None]
             fraction: arb | None = fractions[0] * fractions[1] if len(fractions) == 2 else (*fractions, None)[0]
             component = Component(kets[pair], epsilon, both((left.sector, right.sector)))
+            if alice.shares_leak_budget:
+                component = in_mixture(component, (a, n, b, m, shown_a, shown_b), fraction)
             name = both((light_name(a, shown_a, n, left), light_name(b, shown_b, m, right)))
             found.append(Part(component, name, CERTAIN, _KINDS.get((n, m)), (left.branch, right.branch), fraction))
         return found

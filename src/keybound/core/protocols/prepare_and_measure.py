@@ -5,7 +5,7 @@ from functools import cache
 
 from keybound.core.devices.photons import poisson_ranges, poisson_tail
 from keybound.core.devices.sender import Setting
-from keybound.core.problem import Component
+from keybound.core.problem import Component, in_mixture
 from keybound.core.protocols.assembly import CERTAIN, KEY, VACUUM, Assembly, Kind, Part, ProblemOptions, tail
 from keybound.core.protocols.declaration import Protocol
 from keybound.core.protocols.qubits import Photons, light_name
@@ -23,7 +23,11 @@ def assembly(options: ProblemOptions) -> Assembly:
     def parts(state: str, shown: str | None, count: int | None) -> list[Part]:
         return [
             Part(
-                Component(light.ket, alice.epsilon(state), light.sector),
+                in_mixture(
+                    Component(light.ket, alice.epsilon(state), light.sector),
+                    (state, shown),
+                    light.fraction if alice.shares_leak_budget else None,
+                ),
                 light_name(state, shown, count, light),
                 CERTAIN,
                 _KINDS.get(count),
