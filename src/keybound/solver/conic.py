@@ -3,22 +3,28 @@
 import copy
 import math
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple, TypeAlias
 
 import clarabel
 import numpy as np
+from scipy.sparse import csc_array
 
+from keybound.core.errors import NotCertifiedError
 from keybound.solver.hermitian import Array, Hermitian
 from keybound.solver.lapack import load_lapack
-from keybound.solver.sparse import Entries, Sparse, negated_sum, zero_matrix
 
 Linear: TypeAlias = tuple[Array, Array | float]
 """Variables and their coefficients. They broadcast together, and the last axis is summed over."""
 
+Entries: TypeAlias = tuple[Array, Array, Array | float]
+"""Rows, columns and values, which broadcast together."""
+
 # The cone size from which Clarabel's supernodal factorisation beats its simple one. The simple one fails less often, so
 # second tries keep to it up to three times this size.
 _SUPERNODAL = 100
+# How Clarabel gives up on an ill-conditioned step. Another tuning may get through, so these are only a failed try.
+_NUMERICAL_PANICS = ("Eigval error", "SVD error", "ZeroPivot", "line search")
 
 
 class Tuning(NamedTuple):
@@ -54,7 +60,7 @@ class Conic:
         self._cones: list[Any] = []
         self._entries: list[Entries] = []
         self._constants: list[tuple[Array, Array | float]] = []
-        self._data: tuple[Sparse, Array] | None = None
+        self._data: tuple[csc_array, Array] | None = None
 
     def extended(self) -> "Conic":
         """Return a program with these variables and cones, to which more can be added."""
@@ -119,29 +125,51 @@ class Conic:
         Variables past the objective's end have the coefficient 0.
         """
         if self._data is None:
-            self._data = negated_sum((self._row_count, self.variable_count), self._entries), np.zeros(self._row_count)
+            self._data = self._matrix(), np.zeros(self._row_count)
             for rows, constant in self._constants:
                 self._data[1][rows] = constant
         matrix, constants = self._data
         objective = np.concatenate([objective, np.zeros(self.variable_count - len(objective))])
-        program = zero_matrix(self.variable_count), (-objective).tolist(), matrix, constants.tolist(), self._cones
+        program = _zero_matrix(self.variable_count), (-objective).tolist(), matrix, constants.tolist(), self._cones
         try:
             found = clarabel.DefaultSolver(
                 *program, _settings(tuning, self._largest > _SUPERNODAL * (1 + 2 * tuning.refine))
             ).solve()
         except BaseException as error:
-            if type(error).__name__ != "PanicException":  # how a failed eigendecomposition in Rust arrives
+            if type(error).__name__ != "PanicException":  # from Rust; the class cannot be imported
                 raise
+            if not any(sign in str(error) for sign in _NUMERICAL_PANICS):
+                raise NotCertifiedError(
+                    f"no bound could be certified: the solver Clarabel panicked ({error}). That is no fault of the "
+                    "study. If it happens again in a new process, install clarabel and scipy afresh."
+                ) from None
             return self._failure()
         primal, dual = np.array(found.x), np.array(found.z)
-        residual = float(abs(matrix.times(primal) + found.s - constants).max())
-        margin = 2 * float(abs(matrix.transposed_times(dual) - objective).max())
+        residual = float(abs(matrix @ primal + found.s - constants).max())
+        margin = 2 * float(abs(dual @ matrix - objective).max())
         if not math.isfinite(residual + margin):
             return self._failure()
         return Solution(float(objective @ primal), primal, dual, residual, max(margin, 1e-15))
 
+    def _matrix(self) -> csc_array:
+        """Return minus the sum of all entries: Clarabel holds b − Ax in its cones."""
+        shapes = [np.broadcast(*batch) for batch in self._entries]
+        total = sum(shape.size for shape in shapes)
+        rows, columns, values, start = np.empty(total, int), np.empty(total, int), np.empty(total), 0
+        for shape, batch in zip(shapes, self._entries, strict=True):
+            part = slice(start, start := start + shape.size)
+            for whole, given in zip((rows, columns, values), batch, strict=True):
+                whole[part].reshape(shape.shape)[...] = given
+        used = values.nonzero()
+        return csc_array((-values[used], (rows[used], columns[used])), (self._row_count, self.variable_count))
+
     def _failure(self) -> Solution:
         return Solution(math.nan, np.zeros(self.variable_count), np.zeros(self._row_count), math.inf, 1.0)
+
+
+@lru_cache(maxsize=32)
+def _zero_matrix(size: int) -> csc_array:
+    return csc_array((size, size))
 
 
 @cache
