@@ -4,12 +4,14 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 
 import psutil
 import pytest
 
 import keybound as kb
 from keybound.sweeps.processes import Processes
+from keybound.sweeps.worker import tell
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
 
@@ -22,7 +24,7 @@ def ended(process):
 
 
 def test_a_crash_fails_one_task_and_the_worker_is_replaced():
-    with Processes(1) as pool:
+    with Processes(1, []) as pool:
         first, crash, second = pool.submit(os.getpid), pool.submit(os._exit, 7), pool.submit(os.getpid)
         with pytest.raises(kb.KeyboundError, match="exit code 7"):
             crash.result()
@@ -30,6 +32,32 @@ def test_a_crash_fails_one_task_and_the_worker_is_replaced():
         assert pool.submit(print, "this must not reach the pipe", flush=True).result() is None
         assert pool.submit(os.getenv, "OMP_NUM_THREADS").result() == "1"
     assert not psutil.pid_exists(second.result())
+
+
+def test_a_worker_imports_first_and_outlasts_an_error():
+    with Processes(1, ["colorsys"]) as pool:
+        before = pool.submit(os.getpid).result()
+        assert pool.submit(eval, "'colorsys' in __import__('sys').modules").result()
+        assert pool.submit(os.read, 0, 1).result() == b""  # the pipe is not its standard input
+        with pytest.raises(ValueError, match="invalid literal"):
+            pool.submit(int, "x").result()
+        with pytest.raises(TypeError, match="cannot pickle"):
+            pool.submit(threading.Lock).result()
+        assert pool.submit(os.getpid).result() == before
+
+
+def test_a_lent_worker_tells_its_news_and_a_spare_stands_by():
+    def use(worker):
+        worker.on_news = news.append
+        worker.call(tell, "half done")
+        return worker.call(os.getpid)
+
+    news, others = [], set(psutil.Process().children())
+    with Processes(2, [], spare=True) as pool:
+        assert pool.lend(use).result() == pool.lend(use).result()
+        assert len(set(psutil.Process().children()) - others) == 2
+    assert news == ["half done"] * 2
+    assert set(psutil.Process().children()) <= others
 
 
 def test_a_script_needs_no_main_guard(start, tmp_path):

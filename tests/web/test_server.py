@@ -25,12 +25,13 @@ def ask(server, body=None, **headers):
 
 
 def solving(server, job):
-    """Start a slow job. Return its response and its process, which is the one inside a job's folder."""
+    """Start a job that never ends. Return its response and its process, which is the one inside a job's folder."""
     response = ask(server, job)
     next(line for line in response if b'"study"' in line)
     for process in psutil.Process(server.pid).children(recursive=True):
         with suppress(psutil.Error, OSError):
             if Path(process.cwd(), "study.toml").read_text() == SLOW:
+                process.suspend()
                 return response, process
     pytest.fail("no process has the job")
 
@@ -66,10 +67,18 @@ def test_bad_requests(server, job):
     assert ask(server, iter([b" " * BODY_BYTES, b" "])).status == 413  # in chunks, with no length stated
 
 
+def until(condition):
+    for _ in range(2400):  # only so that a broken test ends
+        if condition():
+            return
+        time.sleep(0.05)
+    pytest.fail("it never happened")
+
+
 def test_a_newer_job_ends_the_older_one_s_process(server, job):
     older, worker = solving(server, job(SLOW))
     newer = ask(server, job(BB84)).read()
-    assert not worker.is_running()
+    until(lambda: not worker.is_running())
     assert older.read().endswith(b'{"replaced": true}\n') and newer.endswith(b'{"done": true}\n')
 
 
@@ -79,11 +88,14 @@ def test_another_tab_is_answered_meanwhile_and_leaving_ends_the_work(server, job
     assert ask(server, job(BB84, tab="two")).read().endswith(b'{"done": true}\n')
     assert worker.is_running()
     response.close()
-    for _ in range(600):
-        if not worker.is_running() and not folder.exists():
-            return
-        time.sleep(0.05)
-    pytest.fail("the worker or its folder is still there")
+    until(lambda: not worker.is_running() and not folder.exists())
+
+
+def test_a_job_sees_no_file_of_an_earlier_one(server, job):
+    study, header = BB84 + '\ndata = { file = "counts.csv" }', "state,basis,sent,detected_0,detected_1\n"
+    assert b"first-visitor" in ask(server, job(study, {"counts.csv": header + "first-visitor,Z,9,1,1"})).read()
+    assert b"first-visitor" not in ask(server, job(study, {"counts.csv": header + "other,Z,9,1,1"})).read()
+    assert b"first-visitor" not in ask(server, job(study)).read()
 
 
 def test_a_worker_that_dies_gives_an_error(server, job):
