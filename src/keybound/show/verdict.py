@@ -12,10 +12,9 @@ from keybound.core import limits
 from keybound.core.errors import CertificateError, InputError
 from keybound.core.files import read_bytes
 from keybound.core.result import Result
-from keybound.core.verification import verify
 from keybound.show.report.embedding import certificate_of, digest_of, is_report, report_text
 from keybound.show.report.figures import count_cells, stated_tables
-from keybound.show.report.subject import subject_of
+from keybound.show.report.subject import proved_by, subject_of
 from keybound.show.text import proof_time
 
 _WIDTH = 100
@@ -26,16 +25,6 @@ class Verdict(NamedTuple):
     certificate: Any  # as the file holds it
     path: Path
     summary: str  # what was checked
-
-
-def proved_by(certificate: Any, place: object) -> Result:
-    """Return the result that a certificate's JSON proves. Errors name `place`."""
-    try:
-        if not isinstance(certificate, Mapping):  # verify would take a text for the name of another file
-            certificates.parse(certificate, "certificate")
-        return verify(certificate)
-    except (InputError, CertificateError) as error:
-        raise type(error)(f"{place}{str(error).removeprefix('certificate')}") from None
 
 
 def verdict_on(path: Path) -> Verdict:

@@ -86,3 +86,33 @@ def test_loss_for_measured_counts_is_called_a_forecast():
 def test_states_without_a_model_get_a_reason_in_place_of_a_forecast():
     found = curve(against_loss, example("cow"))
     assert not found.points and "only qubit kets" in found.caption
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("decoy-bb84", {}),
+        ("decoy-bb84", {"source.intensities.vacuum": 0.001, "source.epsilon": 0}),
+        ("twin-field", {}),
+    ],
+)
+def test_the_dark_counts_are_fitted_to_the_vacuum(name, values):
+    link = {"channel.loss_db": 25, "channel.misalignment": 0.02, "channel.dark_count_probability": 3e-6}
+    measured = with_counts(example(name, values), simulated_counts(example(name, values | link), 10**13))
+    fitted = fitted_model(subject_of(kb.key_rate(measured))).study
+    assert [getattr(fitted.channel, key.partition(".")[2]) for key in link] == pytest.approx([*link.values()], rel=0.01)
+
+
+def test_the_forecast_ends_where_the_link_that_gave_the_counts_does():
+    study = example("decoy-bb84", {"source.trojan_intensity": 0, "source.epsilon": 0})
+    truth = study.with_values({"channel.loss_db": 20, "channel.dark_count_probability": 1e-6})
+    found = curve(against_loss, with_counts(study, simulated_counts(truth, 10**12)), 9)
+    assert "fitted to the measured vacuum" in found.caption and found.points[-1].kind == "no key"
+    for point in found.points:
+        true_key = kb.key_rate(truth.with_values({"channel.loss_db": 20 + point.x})).key_rate
+        assert point.key == pytest.approx(true_key, rel=0.05)
+
+
+def test_with_no_vacuum_the_caption_says_that_the_dark_counts_are_not_measured():
+    found = curve(against_loss, with_counts(example("bb84"), simulated_counts(example("bb84"), 10**10)), 1)
+    assert "No clicks of a vacuum" in found.caption

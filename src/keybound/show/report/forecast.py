@@ -5,9 +5,12 @@ from collections.abc import Callable
 from statistics import fmean
 from typing import NamedTuple
 
+from keybound.core.balls import precise
+from keybound.core.devices.sender import Emitter, Pulse
 from keybound.core.errors import InputError
 from keybound.core.schema.channel import LENGTH_KEYS
 from keybound.core.statistics.counts import CountTable
+from keybound.core.statistics.frequencies import Frequencies
 from keybound.core.statistics.observations import observe
 from keybound.core.study.model import Study
 from keybound.core.study.setup import Setup, parse
@@ -15,12 +18,15 @@ from keybound.show.report.subject import Subject
 
 _MOST_LOSS_DB, _MOST_MISALIGNMENT = 150.0, 0.4
 _MISFIT = 0.02  # relative, of the gain
+_DIM = 0.02  # of a sender's brightest pulse: up to here a pulse stands for the vacuum
+_LEAST_DARK_POWER, _DARK_POWERS = -12.0, 10.0  # the range of dark-count probabilities, as powers of ten
 
 
 class Fitted(NamedTuple):
     study: Study  # with no data
     shares: dict[str, float]  # of the loss, by the dotted key that holds each
     loss_db: float
+    dark_fitted: bool  # whether the statistics gave the dark counts
 
 
 class _Summary(NamedTuple):
@@ -51,6 +57,7 @@ def fitted_model(subject: Subject) -> Fitted:
     """Return the study's channel model, with the loss and misalignment that give the measured gain and error rate.
 
     Both are those of the key rows. Where misalignment leaves the key bits alone, the error rate is the test rows'.
+    The dark counts are those that give the vacuum's clicks, unless it has none or [receiver] states them.
     Raises InputError if the model cannot describe the run.
     """
     study, measured = subject.setup.study, _summary(subject.setup, subject.table)
@@ -70,6 +77,9 @@ def fitted_model(subject: Subject) -> Fitted:
         return round(_root(lambda x: math.log(measured.gain / predicted(x, misalignment).gain), _MOST_LOSS_DB), 2)
 
     loss_db = best_loss(0.0)
+    if (dark := _dark_counts(subject, model(loss_db, 0.0))) is not None:
+        study = study.with_values({"channel.dark_count_probability": dark})
+        loss_db = best_loss(0.0)
     aligned, turned = (predicted(loss_db, x).error_rate for x in (0.0, _MOST_MISALIGNMENT))
 
     def excess(misalignment: float) -> float:
@@ -82,7 +92,43 @@ def fitted_model(subject: Subject) -> Fitted:
     loss_db = best_loss(misalignment)  # again, since at a relay misalignment changes the gain
     if misalignment == _MOST_MISALIGNMENT or abs(predicted(loss_db, misalignment).gain / measured.gain - 1) > _MISFIT:
         raise InputError("the detectors of [channel] cannot give the measured gain and error rate.")
-    return Fitted(model(loss_db, misalignment), shares, loss_db)
+    return Fitted(model(loss_db, misalignment), shares, loss_db, dark is not None)
+
+
+def _dark_counts(subject: Subject, model: Study) -> float | None:
+    """Return the dark-count probability with which the model gives as many clicks of the vacuum as were measured."""
+    measured = _vacuum(subject.setup, subject.table)
+    clicks = sum(found for found, _ in measured.values())
+    if not clicks or (model.receiver and model.receiver.dark_count_probability is not None):
+        return None
+
+    def surplus(power: float) -> float:
+        setup = parse(model.with_values({"channel.dark_count_probability": 10 ** (_LEAST_DARK_POWER + power)}))
+        rates = {kind: found / pulses for kind, (found, pulses) in _vacuum(setup, setup.predict()).items()}
+        expected = sum(rates.get(kind, 0.0) * pulses for kind, (_, pulses) in measured.items())
+        return math.log(max(expected, 1e-300) / clicks)
+
+    power = _root(surplus, _DARK_POWERS)
+    return float(f"{10 ** (_LEAST_DARK_POWER + power):.3g}") if 0 < power < _DARK_POWERS else None
+
+
+@precise
+def _vacuum(setup: Setup, table: CountTable) -> dict[object, tuple[float, float]]:
+    """Return the clicks and the pulses of the rows with next to no light, by their intensities and basis."""
+    frequencies = Frequencies(setup.parties, table)
+    found: dict[object, tuple[float, float]] = {}
+    for event in (events.total for events in setup.parties.all_events(table)):
+        if all(map(_is_dim, setup.senders, event.settings[0])):
+            kind = event.row.intensities, None if setup.parties.relay and event.row.states else event.row.basis
+            clicks, pulses = found.get(kind, (0.0, 0.0))
+            found[kind] = clicks + event.observed, pulses + frequencies.pulses(event)
+    return found
+
+
+def _is_dim(sender: Emitter, pulse: Pulse) -> bool:
+    if pulse[1] is None:
+        return False
+    return sender.intensity(pulse) <= _DIM * max(sender.intensity((pulse[0], name)) for name in sender.intensities)
 
 
 def _root(rising: Callable[[float], float], high: float) -> float:

@@ -17,7 +17,7 @@ from keybound.lab.saving import write_whole
 from keybound.lab.study_file import load
 from keybound.show.report.document import About, report_html
 from keybound.show.report.embedding import MOST_POINTS, certificate_in, check_output, is_certificate, is_report
-from keybound.show.verdict import proved_by
+from keybound.show.report.subject import proved_by
 
 
 def report(

@@ -1,12 +1,14 @@
 """What a report is about: a result, and the contents of its certificate."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 from keybound.core.certificate import Certificate, parse
+from keybound.core.errors import CertificateError, InputError
 from keybound.core.result import Result
 from keybound.core.statistics.counts import CountTable
 from keybound.core.study.setup import Setup
-from keybound.core.verification import contents
+from keybound.core.verification import contents, verify
 from keybound.show.text import pulse_name
 
 
@@ -24,6 +26,16 @@ class Subject(NamedTuple):
 def subject_of(result: Result) -> Subject:
     stored = parse(result.certificate, "certificate")
     return Subject(result, stored, *contents(stored))
+
+
+def proved_by(certificate: Any, place: object) -> Result:
+    """Return the result that a certificate's JSON proves. Errors name `place`."""
+    try:
+        if not isinstance(certificate, Mapping):  # verify would take a text for the name of another file
+            parse(certificate, "certificate")
+        return verify(certificate)
+    except (InputError, CertificateError) as error:
+        raise type(error)(f"{place}{str(error).removeprefix('certificate')}") from None
 
 
 def key_of(result: Result) -> float:

@@ -75,18 +75,13 @@ def against_loss(subject: Subject, points: int | None = None) -> Iterator[Curve]
     if subject.measured:
         title += ": a forecast"
         try:
-            study, shares, origin = fitted_model(subject)
+            study, shares, origin, dark_fitted = fitted_model(subject)
         except KeyboundError as error:
             cause = str(error).partition(". ")[0].rpartition(": ")[2].rstrip(".")  # without its place and its advice
             yield Curve(title, f"The run had one loss, and no other can be forecast: {cause}.")
             return
-        study, length, channel = _open(study), origin, study.channel
-        caption = (
-            f"A forecast, not a measurement. The channel model is fitted to the measured gain and error rate, with "
-            f"{origin:g} dB of loss and a misalignment of {channel.misalignment:g}. Its detector efficiency of "
-            f"{channel.detector_efficiency:g} and dark-count probability of {number(channel.dark_count_probability)} "
-            "are not fitted: they are those of [channel], or its defaults."
-        )
+        study, length = _open(study), origin
+        caption = _forecast_caption(study, origin, dark_fitted)
     in_km = any("distance" in key for key in shares)
     db_per_unit = (study.channel.attenuation_db_per_km or 0.0) if in_km else 1.0
     if not db_per_unit:
@@ -103,6 +98,21 @@ def against_loss(subject: Subject, points: int | None = None) -> Iterator[Curve]
     curve = Curve(title, caption, label, _y_label(subject), False, _own(subject, length - origin))
     step, farthest = _FIRST_STEP_DB / db_per_unit, _FARTHEST_DB / db_per_unit
     yield from _grown(curve, _refined(evaluate, [length, 0.0], step, farthest), points)
+
+
+def _forecast_caption(study: Study, loss_db: float, dark_fitted: bool) -> str:
+    dark = f"dark-count probability of {number(study.channel.dark_count_probability)}"
+    if dark_fitted:
+        dark = f"Its {dark} is fitted to the measured vacuum."
+    elif study.receiver and study.receiver.dark_count_probability is not None:
+        dark = "Its dark counts are those of [receiver]."
+    else:
+        dark = f"No clicks of a vacuum give its {dark}, which is that of [channel]. The reach depends on it."
+    return (
+        "A forecast, not a measurement. The channel model is fitted to the measured gain and error rate, with "
+        f"{loss_db:g} dB of loss before the detectors of [channel], and a misalignment of "
+        f"{study.channel.misalignment:g}. {dark}"
+    )
 
 
 def _open(study: Study) -> Study:
