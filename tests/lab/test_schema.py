@@ -78,7 +78,7 @@ def test_rarer_forms_validate():
         BB84 + "channel.detector_efficiency = 73",
         BB84 + 'receiver.basis_choice = "splitter"',
         BB84 + "receiver.efficiency = { Z0 = 0.2 }",
-        BB84 + "finite.secrecy = 1e-9",
+        BB84 + "finite.secrecy = 2",
         BB84 + "finite = { rounds = 1e9, alice_key_basis = 1 }",
         BB84 + 'data.decimal_mark = ";"',
         BB84 + 'optimize."source.delta" = [0]',

@@ -15,6 +15,12 @@ def rounded(value: float, *, up: bool, digits: int = 5) -> str:
     return f"{number:f}" if -3 <= number.adjusted() < digits else f"{number:.{digits - 1}e}"
 
 
+def at_most(probability: float) -> str:
+    """Return a failure probability to six digits, or with all that it has where those would round it down or to 1."""
+    short = f"{probability:g}"
+    return short if probability <= float(short) < 1 else repr(probability)
+
+
 def html_table(title: str, rows: Iterable[tuple[str, str]]) -> str:
     """Return names and values as a table. All is text: the classes keep Jupyter from reading $…$ as TeX."""
 

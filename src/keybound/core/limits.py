@@ -11,6 +11,7 @@ SETTINGS = 20_000  # pairs of them, for a relay
 COMPONENTS = 50_000
 SECTOR_DIMENSION = 64
 MATRIX_ENTRIES = 30_000_000  # Σ (sector dimension, doubled if complex)⁴, which the solver's memory follows
+FADING_CASES = 20_000  # pulses of a source, times the transmittances that stand for a loss profile
 PULSES = 10**20
 CORRELATION_LENGTH = 100
 

@@ -1,10 +1,12 @@
 """A study's certified result, at its best point if it has free values."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from keybound.core.errors import InputError
 from keybound.core.result import Result
 from keybound.core.study.model import Study
+from keybound.rates.cautions import free_tests
 from keybound.rates.certified import certified
 
 
@@ -25,4 +27,5 @@ def best_result(study: Study, neighbours: Sequence[Mapping[str, float]] = ()) ->
         return certified(study)
     from keybound.design.optimization import optimized
 
-    return certified(optimized(study, neighbours))
+    result = certified(optimized(study, neighbours))
+    return replace(result, warnings=(*result.warnings, *free_tests(study)))

@@ -15,6 +15,8 @@ from keybound.lab.profile_columns import Columns
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _SPELT_DATE = re.compile(rf"([0-9]{{1,2}})[ -]({'|'.join(_MONTHS)})[ -]([0-9]{{4}}) ", re.IGNORECASE)
+_YEAR_FIRST = re.compile(r"(?P<year>[0-9]{4})([/.])(?P<month>[0-9]{1,2})\2(?P<day>[0-9]{1,2})[ T]")
+_DAY_FIRST = re.compile(r"(?P<day>[0-9]{1,2})\.(?P<month>[0-9]{1,2})\.(?P<year>[0-9]{4}),? ")  # 01/07 could be January
 _CLOCK = re.compile(r"([0-9]{1,2}):([0-5][0-9]):([0-5][0-9](?:[.,][0-9]+)?)")
 _MINUS = tuple("-−–－")
 
@@ -121,6 +123,9 @@ def _moment(column: Column, index: int) -> datetime:
         return datetime.min + timedelta(hours=hours, minutes=minutes, seconds=seconds)
     if spelt := _SPELT_DATE.match(text):
         text = f"{spelt[3]}-{_MONTHS.index(spelt[2].lower()) + 1:02}-{spelt[1]:0>2} {text[spelt.end() :]}"
+    elif date := _YEAR_FIRST.match(text) or _DAY_FIRST.match(text):
+        clock_time = re.sub(r"^(?=[0-9]:)", "0", text[date.end() :])
+        text = f"{date['year']}-{date['month']:0>2}-{date['day']:0>2} {clock_time}"
     try:
         return datetime.fromisoformat(text.removesuffix(" UTC"))
     except ValueError:

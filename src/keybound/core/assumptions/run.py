@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 
+from keybound.core.display import at_most
 from keybound.core.schema.source import SIGNAL
 from keybound.core.study.setup import Setup
 
@@ -18,8 +19,8 @@ def sentences(setup: Setup, own: Mapping[str, str], *, after: bool) -> Iterator[
     if finite is None:
         return
     yield (
-        f"The key length holds against coherent attacks, with secrecy {finite.secrecy:g} and correctness "
-        f"{finite.correctness:g}. Its proof is not peer-reviewed."
+        f"The key length holds against coherent attacks, with secrecy {at_most(finite.secrecy)} and "
+        f"correctness {at_most(finite.correctness)}. Its proof is not peer-reviewed."
     )
     text = f"The run sent {finite.rounds:,} rounds in all. "
     if any(sender.correlation_length for sender in setup.senders):

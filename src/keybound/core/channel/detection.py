@@ -10,9 +10,11 @@ from typing import TypeAlias
 
 from flint import arb
 
+from keybound.core import limits
 from keybound.core.balls import ball, inner, normalised, squared_modulus
 from keybound.core.channel.link import Clicks, Link, pulses, require_qubits
 from keybound.core.devices.sender import Emitter, Pulse
+from keybound.core.errors import refuse
 from keybound.core.schema.channel import Channel
 from keybound.core.schema.source import SIGNAL
 
@@ -23,9 +25,16 @@ def receiver_clicks(link: Link, senders: Sequence[Emitter]) -> Iterator[Clicks]:
     """A double click within a basis gives a random bit. Behind a splitter, clicks in both bases count as neither."""
     (alice,) = senders
     require_qubits(alice)
+    levels = link.levels()
+    if (cases := len(levels) * len(pulses(alice))) > limits.FADING_CASES:
+        refuse(
+            "channel.loss_samples",
+            f"its {len(levels)} levels of loss and the source's pulses make {cases:,} cases, past the limit of "
+            f"{limits.FADING_CASES:,}. Use fewer states or intensities, or narrow channel.window_s.",
+        )
     bob = _Receiver(link, alice)
     means = {pulse: [arb(0)] * 5 for pulse in pulses(alice)}
-    for share, transmittance in link.levels():
+    for share, transmittance in levels:
         live, rows = bob.with_memory(transmittance)
         for pulse, row in rows.items():
             means[pulse] = _added(means[pulse], share * live, row)

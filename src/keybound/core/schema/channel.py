@@ -5,8 +5,10 @@ from typing import Annotated, Any, TypeAlias
 
 from pydantic import PlainValidator
 
+from keybound.core import limits
 from keybound.core.errors import refuse
 from keybound.core.schema import values as v
+from keybound.core.schema.records import loss_rows
 
 LENGTH_KEYS = (
     ("distance_km",),
@@ -29,7 +31,7 @@ _time, _loss = v.number(-LATEST_TIME, LATEST_TIME), v.number(0, MOST_LOSS_DB)
 
 
 def _samples(value: Any) -> Samples:
-    samples = []
+    samples, value = [], loss_rows(value) if hasattr(value, "itertuples") else value
     for number, entry in enumerate(v.listed(lambda entry: entry, 2, MOST_SAMPLES)(value), 1):
         try:
             time, loss = entry if isinstance(entry, list | tuple) and len(entry) == 2 else v.listed(_time, 2, 2)(entry)
@@ -131,6 +133,16 @@ def _check_profile(channel: Channel) -> None:
 def check_window(window: tuple[float, ...], first: float, last: float) -> None:
     if window[0] < first or last < window[1]:
         refuse("channel.window_s", f"the loss is known only from {first:.15g} s to {last:.15g} s. Stay within that.")
+
+
+def rounds_of_pass(channel: Channel) -> int | None:
+    """Return the rounds that the clock gives during the window, once the loss profile is read."""
+    if not (channel.loss_samples and channel.clock_hz):
+        return None
+    start, end = channel.window_s or (channel.loss_samples[0][0], channel.loss_samples[-1][0])
+    if not 1 <= (rounds := round(channel.clock_hz * (end - start))) <= limits.PULSES:
+        refuse("channel.clock_hz", f"it gives {rounds:.3g} rounds in the window. A run has 1 to {limits.PULSES:.0e}.")
+    return rounds
 
 
 def channel_rivals(key: str) -> list[str]:

@@ -1,15 +1,18 @@
-"""A table in memory as CSV text, so that a study stays plain data."""
+"""A table in memory as CSV text or as lists, so that a study stays plain data."""
 
 import csv
 import io
 import math
 import numbers
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from keybound.core import limits
 
 _EXPECTED = "expected CSV text, a DataFrame, or a list with a dictionary for each row. For a file, use data.file."
+_SECONDS = re.compile(r"(t|time)(s|sec|seconds)?|seconds")
+_DECIBELS = re.compile(r"(total|link|channel)?(loss|attenuation)db|loss")
 
 
 def csv_text(table: Any) -> str:
@@ -25,6 +28,18 @@ def csv_text(table: Any) -> str:
         if text.tell() > limits.COUNT_FILE_BYTES:
             raise ValueError(f"larger than the limit of {limits.COUNT_FILE_BYTES // limits.MEGABYTE} MB.")
     return text.getvalue()
+
+
+def loss_rows(frame: Any) -> list[list[Any]]:
+    """Return a DataFrame's times and losses. Its headers must say which is which, unless it has none."""
+    header, rows = _frame(frame)
+    if list(header) == [0, 1]:
+        return list(map(list, rows))
+    names = [re.sub(r"[\s_()\[\]]", "", str(name).casefold()) for name in header]
+    times, losses = ([at for at, name in enumerate(names) if kind.fullmatch(name)] for kind in (_SECONDS, _DECIBELS))
+    if len(times) != 1 or len(losses) != 1:
+        raise ValueError('a DataFrame needs one column "time_s" and one "loss_db", in those units. Rename yours.')
+    return [[row[times[0]], row[losses[0]]] for row in map(list, rows)]
 
 
 def _frame(frame: Any) -> tuple[Sequence[Any], Iterable[Iterable[Any]]]:

@@ -1,7 +1,7 @@
 """The [schedule] and [finite] tables: how often each setting is used, and the terms of a finite run."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import Annotated, Any, Literal, TypeAlias, cast
 
 from pydantic import PlainValidator
 
@@ -59,7 +59,7 @@ def _leak(value: Any) -> float | v.Table[float]:
 class Finite(ScheduleTable):
     """A finite run."""
 
-    rounds: _Rounds
+    rounds: _Rounds = cast(int, None)  # a forecast may leave it out; its set-up then has it filled in
     key_intensities: Annotated[tuple[str, ...], PlainValidator(v.listed(v.name, 1, limits.INTENSITIES))] | None = None
     key_bases: Annotated[tuple[str, ...], PlainValidator(_key_bases)] | None = None
     design: Literal["before", "after"] | None = None

@@ -5,9 +5,9 @@ import math
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import is_dataclass
-from typing import Annotated, Any, NoReturn, TypeVar
+from typing import Annotated, Any, NoReturn, TypeVar, get_args
 
-from pydantic import BaseModel, ConfigDict, PlainValidator
+from pydantic import BaseModel, ConfigDict, PlainValidator, model_validator
 
 from keybound.core import limits
 from keybound.core.errors import quoted
@@ -21,9 +21,22 @@ class Section(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _in_any_case(cls, table: Any) -> Any:
+        """Take a word from a fixed list, such as "passive", in capitals too."""
+        if not isinstance(table, dict):
+            return table
+        words = {key: item.lower() for key, item in table.items() if isinstance(item, str) and key in cls.model_fields}
+        return table | {key: word for key, word in words.items() if word in _words(cls.model_fields[key].annotation)}
+
     def __dir__(self) -> list[str]:
         """Offer the table's keys for completion, without pydantic's own names."""
         return list(type(self).model_fields)
+
+
+def _words(annotation: Any) -> list[str]:
+    return [annotation] if isinstance(annotation, str) else [w for part in get_args(annotation) for w in _words(part)]
 
 
 def replaced(section: S, **values: Any) -> S:

@@ -1,5 +1,6 @@
 """Whether counts show that Bob detects equally well in both bases, where no [receiver] allows for a difference."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
@@ -8,8 +9,10 @@ from flint import arb
 from keybound.core.balls import above, below
 from keybound.core.errors import ResultWarning
 from keybound.core.proof.key_rate import Interval
-from keybound.core.statistics.counts import CountTable
+from keybound.core.schema.data import Data
+from keybound.core.statistics.counts import CountRow, CountTable
 from keybound.core.statistics.events import Event, Parties, RowEvents
+from keybound.core.statistics.frequencies import Frequencies
 
 BASIS_DEPENDENT = "basis-dependent-detection"
 BASIS_UNTESTED = "basis-independence-untested"
@@ -36,6 +39,40 @@ def twin_rows(parties: Parties, z_rows: Sequence[RowEvents], x_rows: Sequence[Ro
 
     partners = {light(events): events for events in x_rows} if z_rows else {}
     return [(events, partners[light(events)]) for events in z_rows if light(events) in partners]
+
+
+def lit_twins(
+    parties: Parties, twins: Sequence[Twins], rows: Sequence[RowEvents], frequencies: Frequencies
+) -> list[Twins]:
+    """Return the pairs that test the efficiencies. Dark counts do not, so light must cause most of their clicks."""
+    alice = parties.senders[0]
+
+    def is_lit(event: Event) -> bool:
+        if event.row.intensities[0] is not None:
+            return any(alice.intensity(pulse) for (pulse,) in event.settings)
+        return not alice.amplitudes or any(a != 0 for ((name, _),) in event.settings for a in alice.amplitudes[name])
+
+    dark = [events.total for events in rows if not is_lit(events.total)]
+    background = sum(event.observed for event in dark) / sum(map(frequencies.pulses, dark)) if dark else 0
+    return [
+        (z, x) for z, x in twins if is_lit(z.total) and is_lit(x.total) and frequencies.seen(z.total) >= 2 * background
+    ]
+
+
+def agreement(parties: Parties, table: CountTable, data: Data) -> tuple[CountRow, Interval] | None:
+    """Return the Z row that compares the bases most closely, and the range of its gain over its twin's in X."""
+    rows, frequencies = parties.all_events(table), Frequencies(parties, table, data.standard_errors or 1.0)
+    twins = twin_rows(parties, *([e for e in rows if e.total.row.basis == basis] for basis in "ZX"))
+    twins = lit_twins(parties, twins, rows, frequencies)
+    if not twins or not (table.counted or any(row.bars for row in table.rows)):
+        return None
+    found = []
+    for pair in twins:
+        z, x = (frequencies.interval(events.total, data.failure_probability / 2 / len(twins)) for events in pair)
+        found.append(
+            (pair[0].total.row, Interval(z.low / x.high if x.high else 0, z.high / x.low if x.low else math.inf))
+        )
+    return min(found, key=lambda entry: entry[1].high - entry[1].low)
 
 
 def differ(twins: Twins, interval: _Intervals, *, counted: bool) -> bool:
@@ -76,7 +113,7 @@ def dependence_warning(finding: str) -> ResultWarning:
 def untested_warning(table: CountTable) -> ResultWarning:
     return ResultWarning(
         BASIS_UNTESTED,
-        f"{table.origin} has no setting in both of Bob's bases, so it could not be tested that he detects equally "
-        "well in both. If he does not, the key is overstated. Add the X rows of the key's intensity and states, or "
-        "describe his detectors under [receiver].",
+        f"{table.origin} has no lit setting in both of Bob's bases, so it could not be tested that he detects "
+        "equally well in both. Dark counts do not show that. If he does not, the key is overstated. Add the X rows "
+        "of the key's intensity and states, or describe his detectors under [receiver].",
     )

@@ -66,7 +66,8 @@ def observe(
     ]
     twins = bases.twin_rows(parties, other, direct) if parties.comparison == IDENTICAL else []
     unequal = [t for t in twins if bases.differ(t, lambda e: frequencies.interval(e, share), counted=table.counted)]
-    if other and not twins and parties.detectors is None:
+    tests = bases.lit_twins(parties, twins, rows, frequencies) if data and twins else twins
+    if other and not tests and parties.detectors is None:
         warnings.append(bases.untested_warning(table))
     if not unequal:
         repeats = {z.total.row for z, _ in twins if not table.counted and z.total.row.states}

@@ -3,7 +3,7 @@
 from typing import Any, TypeVar
 
 from keybound.core.protocols import protocol_named
-from keybound.core.schema.channel import channel_defaults
+from keybound.core.schema.channel import channel_defaults, rounds_of_pass
 from keybound.core.schema.schedule import ScheduleTable, own_probabilities
 from keybound.core.schema.source import Sender, senders_of
 from keybound.core.schema.values import Section, replaced
@@ -39,6 +39,8 @@ def with_defaults(study: Study) -> Study:
     for name, design in (("finite", study.finite), ("schedule", study.schedule)):
         if design is not None:
             tables[name] = _filled(_without_unused(study, design), {"key_round": protocol.key_round, "discard": 0.0})
+    if study.finite and not study.finite.rounds:
+        tables["finite"] = _filled(tables["finite"], {"rounds": rounds_of_pass(study.channel)})
     return replaced(study, **tables, sweep=None, optimize=None)
 
 

@@ -41,6 +41,9 @@ def check_rules(study: Tables) -> None:
     if study.source.photon_cutoff is not None and randomised == {False}:
         refuse("source.photon_cutoff", "a source without intensities has no photon cutoff. Remove it.")
     check_channel(study.channel, study.protocol, relay=relay)
+    if study.finite and not study.finite.rounds:
+        _require_pass(study)
+        study = replaced(study, finite=replaced(study.finite, rounds=1))  # the other rules hold for any number
     if study.receiver and relay:
         refuse("receiver", f"in {study.protocol} the detectors are Eve's, and need no description. Remove the table.")
     if study.receiver:
@@ -56,6 +59,12 @@ def check_rules(study: Tables) -> None:
         protocol.rules.check_schedule(study, senders)
     else:
         check_schedule(study, protocol, senders)
+
+
+def _require_pass(study: Tables) -> None:
+    channel = study.channel
+    if study.data or not (channel.clock_hz and (channel.loss_profile or channel.loss_samples)):
+        refuse("finite.rounds", "missing. Add this key. Only the forecast of a loss profile takes it from clock_hz.")
 
 
 def _refuse_keys_of_others(study: Tables) -> None:
