@@ -5,6 +5,7 @@ import pytest
 
 import keybound as kb
 from keybound.sweeps.locking import sole_writer
+from keybound.sweeps.table import PRESENT_ANALYSIS
 
 STORED = Path(__file__).with_name("stored")
 
@@ -118,31 +119,63 @@ def test_an_impossible_output_is_an_input_error(study, inline, tmp_path, name):
         kb.sweep(study, inline, output=tmp_path / name)
 
 
-def test_a_table_of_the_first_release_resumes_and_plots(inline, tmp_path):
-    table = Path(shutil.copy(STORED / "table.csv", tmp_path))
-    rows = kb.sweep(kb.load(STORED / "study.toml"), inline, output=table)
-    assert [point["channel.distance_km"] for point in inline.points] == [-1, -1]  # its two failed points
-    assert (rows[1]["hash"], rows[1]["key_rate"]) == ("jt6k7s5gvu4nws63", 0.19691033473732894)
+def test_a_table_of_the_first_release_resumes_and_plots(inline, tmp_path, read_csv):
+    table, study = Path(shutil.copy(STORED / "table.csv", tmp_path)), kb.load(STORED / "study.toml")
+    rows = kb.sweep(study.with_values({"sweep.channel.distance_km": [0]}), inline, output=table)
+    assert len(inline.points) == len(read_csv(table)) == 2  # no earlier row stays, even outside the grid
+    assert rows[0]["hash"] == "jt6k7s5gvu4nws63"
+    assert rows[0]["key_rate"] > 0.1969
     assert kb.plot(STORED / "table.csv").axes[0].lines[0].get_ydata()[1] == 0.19691033473732894
+
+
+@pytest.mark.parametrize("name", ["leaks-1.csv", "leaks-2.csv"])
+def test_rows_of_an_earlier_analysis_are_redone_and_the_old_table_is_kept(name, inline, tmp_path, caplog):
+    table, study = Path(shutil.copy(STORED / name, tmp_path)), kb.load(STORED / "leaks.toml")
+    (taken := tmp_path / f"{name}.old").write_text("the user's own")
+    assert kb.sweep(study, inline, output=table) == kb.sweep(study, inline, output=table)
+    assert len(inline.points) == 2
+    kb.sweep(study, inline, output=tmp_path / "fresh.csv")
+    assert table.read_bytes() == (tmp_path / "fresh.csv").read_bytes()
+    assert (tmp_path / f"{name}.old2").read_bytes() == (STORED / name).read_bytes()
+    assert taken.read_text() == "the user's own"
+    assert [f"{name}.old2" in line for line in caplog.messages if "earlier analysis made 2 " in line] == [True]
+
+
+def test_each_row_says_which_analysis_made_it(study, inline, table):
+    whole, now = table.read_bytes(), b",%d,,," % PRESENT_ANALYSIS
+    table.write_bytes(whole.replace(now, b",2,,,", 1).replace(now, b",,,,", 1))
+    kb.sweep(study, inline, output=table)
+    assert (table.read_bytes(), len(inline.points)) == (whole, 2)
+    table.write_bytes(later := whole.replace(now, b",%d,,," % (PRESENT_ANALYSIS + 1), 1))
+    with pytest.raises(kb.InputError, match="line 2: a later version"):
+        kb.sweep(study, inline, output=table)
+    assert table.read_bytes() == later
+
+
+def test_an_old_table_of_another_study_stays_untouched(inline, tmp_path):
+    table, study = Path(shutil.copy(STORED / "leaks-2.csv", tmp_path)), kb.load(STORED / "leaks.toml")
+    with pytest.raises(kb.InputError, match="different study"):
+        kb.sweep(study.with_values({"source.epsilon": 0}), inline, output=table)
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [(STORED / "leaks-2.csv").read_bytes()]
 
 
 def test_a_finite_table_of_the_first_release_goes_on_with_its_own_discard(inline, tmp_path, caplog):
     table, study = Path(shutil.copy(STORED / "finite.csv", tmp_path)), kb.load(STORED / "finite.toml")
-    for stated in (None, 0.02):
-        assert (
-            kb.sweep(study.with_values({"finite.discard": stated}), inline, output=table)[2]["finite.key_bits"]
-            == 5180857
-        )
-        assert (inline.points, table.read_bytes()) == ([], (STORED / "finite.csv").read_bytes())
-    assert sum("finite.discard was 0.02" in line for line in caplog.messages) == 1
     assert kb.plot(table).axes[0].lines[0].get_ydata()[2] == 5180857
+    for stated in (None, 0.02):
+        kb.sweep(study.with_values({"finite.discard": stated}), inline, output=table)
+        assert len(inline.points) == 3
+    assert sum("finite.discard was 0.02" in line for line in caplog.messages) == 1
     added = kb.sweep(study.with_values({"sweep.channel.distance_km": [25]}), inline, output=table)[0]
     same = kb.key_rate(study.with_values({"channel.distance_km": 25, "finite.discard": 0.02}))
     assert (added["finite.key_bits"], added["warnings"]) == (same.finite.key_bits, "discard-assumed")
 
 
 def test_rows_with_and_without_discarded_rounds_never_mix(inline, tmp_path):
-    study, former = kb.load(STORED / "finite.toml"), (STORED / "finite.csv").read_text().splitlines(keepends=True)
+    study, table = kb.load(STORED / "finite.toml"), Path(shutil.copy(STORED / "finite.csv", tmp_path))
+    kb.sweep(study, inline, output=table)
+    former = table.read_text().splitlines(keepends=True)
+    inline.points.clear()
     kb.sweep(study.with_values({"sweep.channel.distance_km": [25]}), inline, output=(table := tmp_path / "table.csv"))
     today = table.read_text().splitlines(keepends=True)
     kb.sweep(study.with_values({"sweep.channel.distance_km": [25], "finite.discard": 0}), inline, output=table)

@@ -2,12 +2,13 @@
 
 import logging
 import os
+import shutil
 import time
 from array import array
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from functools import partial
-from itertools import chain
+from itertools import chain, count
 from pathlib import Path
 from tempfile import TemporaryFile, gettempdir
 from typing import IO, NoReturn
@@ -34,6 +35,7 @@ class Ledger:
         self._offsets = array("q", [-1]) * len(grid)
         self._off_grid: dict[str, int] = {}  # rows of this study from another grid, by hash
         self._has_rows = False
+        self._outdated = 0  # finished rows that an earlier analysis made
         self._file: IO[bytes] | None = None
         self._synced = time.monotonic()
 
@@ -77,6 +79,13 @@ class Ledger:
             if real.exists():
                 with real.open("r+b") as file:  # a table that is read-only is not ours to replace
                     self._read(file, path)
+            if self._outdated:
+                _log.warning(
+                    "An earlier analysis made %s of the table's rows, whose keys may be too high or too low. Those on "
+                    "the grid are computed again. The table as it was is kept as %s",
+                    f"{self._outdated:,}",
+                    quoted(_copy_aside(real).name),
+                )
             self._rewrite(real)
             with real.open("ab") as self._file:
                 yield
@@ -99,7 +108,7 @@ class Ledger:
         replace_with(path, chain([table.line(self._columns)], map(self._line, offsets)), draft)
 
     def _read(self, file: IO[bytes], path: Path) -> None:
-        """Keep every finished row. Failed rows and a torn last line are left out, and so are computed again."""
+        """Keep every finished row. Failed and outdated rows and a torn last line are left out, to be computed again."""
         lines = iter(partial(file.readline, _LONGEST_LINE), b"")
         first = next(lines, b"")
         if table.line(self._columns)[:-1].startswith(first):
@@ -122,12 +131,14 @@ class Ledger:
     def _check_header(self, header: list[str], path: Path) -> None:
         if not {"key_rate", "error", "hash"} <= set(header):
             _refuse(path, "not a table of keybound sweep, or one that another program has saved again. Move it away")
-        if different := sorted(set(header) ^ set(self._columns)):
-            kind = "has" if different[0] in header else "lacks"
-            _refuse(
-                path, f"it {kind} the column {quoted(different[0])}: it is edited, or of another study. Move it away"
-            )
-        if len(header) != len(self._columns) or header[-1] != "hash":  # only so can a torn line be recognised
+        different = set(header) ^ set(self._columns)
+        if table.ANALYSIS not in header:  # its rows are all redone, so it may have had other closed forms
+            different = {name for name in different if name not in table.ADDED and not name.startswith(table.ANALYTIC)}
+        if different:
+            name = min(different)
+            kind = "has" if name in header else "lacks"
+            _refuse(path, f"it {kind} the column {quoted(name)}: it is edited, or of another study. Move it away")
+        if len(header) != len(set(header)) or header[-1] != "hash":  # only so can a torn line be recognised
             _refuse(path, "its columns were moved or repeated after the sweep wrote them. Move it away")
 
     def _adopt(self, header: list[str], cells: list[str], place: str) -> None:
@@ -144,7 +155,13 @@ class Ledger:
         if None in point.values() or not self._belongs(point, row["hash"]):
             _refuse(place, "its hash is of a different study or other count files, or was edited. Move the table away")
         self._has_rows = True
-        if row["error"] or any(row[column] is None for column in table.RATES):
+        analysis = row.get(table.ANALYSIS) or 0
+        if analysis > table.PRESENT_ANALYSIS:
+            _refuse(place, "a later version of keybound made this row. Upgrade keybound")
+        if row["error"] or any(row[column] is None for column in table.RATES if column in row):
+            return
+        if analysis < table.PRESENT_ANALYSIS:
+            self._outdated += 1
             return
         position = self._grid.position(point)
         if position is None:
@@ -177,6 +194,18 @@ def open_ledger(grid: Grid, inputs: Inputs, columns: Sequence[str], path: Path |
         raise InputError(
             f"{path or gettempdir()}: cannot be written ({error.strerror or error}). Check the path and the free space."
         ) from None
+
+
+def _copy_aside(path: Path) -> Path:
+    """Copy the table to the first free name of table.csv.old, table.csv.old2 and so on."""
+    names = (path.with_name(f"{path.name}.old{number if number > 1 else ''}") for number in count(1))
+    copy = next(name for name in names if not os.path.lexists(name))
+    draft = path.with_name(f".{path.name}.part")
+    draft.unlink(missing_ok=True)
+    with path.open("rb") as file:
+        replace_with(copy, file, draft)
+    shutil.copymode(path, copy)
+    return copy
 
 
 def _refuse(place: object, complaint: str) -> NoReturn:

@@ -37,7 +37,7 @@ def sweep(
 
     The points run on `jobs` new processes (default: one for each core), or on any `concurrent.futures` executor, which
     is given at most `jobs` at a time and is left open. With `output`, rows go to that CSV file as they finish, and
-    those already in it are not computed again.
+    those already in it are not computed again, unless an earlier analysis made them.
 
     A point that fails has its message in "error", and None for its numbers. What is wrong at all points raises
     InputError.
@@ -67,6 +67,7 @@ class Sweep:
         self.columns = [*self.grid.axes, *result_columns(sound_point(self.grid, self.inputs))]
         self._optimized = list(study.optimize or ())
         self._blank: Row = {column: "" if column in table.TEXTS else None for column in self.columns}
+        self._blank[table.ANALYSIS] = table.PRESENT_ANALYSIS
         if table.PER in self.columns:
             self._blank[table.PER] = "round"
         self._blank["optimized"] = table.BETWEEN_NAMES.join(sorted(study.optimize or ()))

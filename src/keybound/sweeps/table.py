@@ -16,9 +16,14 @@ FORECAST = "finite.forecast"  # only with [data]: without, every key length is o
 SPEED = "bits_per_second"  # only with a clock
 ANALYTIC = "uncertified_analytic."  # before "key_rate", and before each key at the analytic bound's own optimum
 PER = "rates_per"  # only where they are per round, so that a plot can say so
-LAST = ("warnings", "error", "hash")
-TEXTS = ("optimized", PER, *LAST)
+ANALYSIS = "analysis"  # which one made the row; the tables of the first two lack it
+LAST = (ANALYSIS, "warnings", "error", "hash")
+TEXTS = ("optimized", PER, "warnings", "error", "hash")
+ADDED = (ANALYSIS,)  # since the first release
 BETWEEN_NAMES = " | "
+
+PRESENT_ANALYSIS = 3
+"""Raise it with any change to a study's key, up or down, so that a resumed table does not mix the two."""
 
 _LONGEST_MESSAGE = 1000
 
@@ -62,7 +67,7 @@ def _value(column: str, cell: str) -> float | None:
     if column in ("conditional", FORECAST):
         value = cell == "True"
     else:
-        value = int(cell) if column == "finite.key_bits" or is_integer_key(column) else float(cell)
+        value = int(cell) if column in ("finite.key_bits", ANALYSIS) or is_integer_key(column) else float(cell)
     if str(value) != cell or value - value != 0:
         raise ValueError
     return value
