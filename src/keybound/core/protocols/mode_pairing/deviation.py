@@ -1,4 +1,4 @@
-"""A side channel that is paid for per round: steps 2 and 5 of the proof in docs/mode-pairing.md.
+"""A side channel that is paid for per round: steps 2 and 5 of the proof in docs/proofs/mode-pairing.md.
 
 The amplitude of each outcome is its ideal amplitude plus a deviation δ, and all Σ |δ|² together stay within a budget.
 That is stated with known vectors alone: each δ is one more axis, and rows tie the axes to the ideal light.

@@ -1,4 +1,4 @@
-"""The ideal light of paired rounds, by photon number: steps 3 and 4 of the proof in docs/mode-pairing.md.
+"""The ideal light of paired rounds, by photon number: steps 3 and 4 of the proof in docs/proofs/mode-pairing.md.
 
 Eve chooses the pairs, so no yield is at most 1. Each sector's matrix is therefore scaled to hold probabilities of
 events that exclude each other, which are: a weight is a Poisson weight over that of such an event.
