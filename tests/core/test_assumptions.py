@@ -1,5 +1,7 @@
 """Each premise of the proof is printed where the result rests on it, and not elsewhere."""
 
+import re
+
 import pytest
 
 from keybound import Study
@@ -52,3 +54,8 @@ def test_authentication_and_characterisation_may_fail_too(tables):
     text = printed(**tables)
     assert "channel is authenticated" in text
     assert "characterisation is wrong" in text
+
+
+@pytest.mark.parametrize("secrecy", [0.9999999, 1.2345641e-10, 1e-10])
+def test_a_failure_probability_never_prints_smaller_or_as_1(secrecy):
+    assert secrecy <= float(re.search(r"with secrecy (\S+)", printed(finite=RUN | {"secrecy": secrecy}))[1]) < 1

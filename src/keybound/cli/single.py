@@ -16,7 +16,7 @@ from keybound.cli.options import (
     protect_inputs,
     write_certificate,
 )
-from keybound.cli.terminal import note, say, say_json, show_warnings
+from keybound.cli.terminal import note, say, say_json, say_with_warnings, show_warnings
 from keybound.core.errors import CertificateError
 from keybound.lab.naming import naming
 from keybound.lab.saving import write_whole
@@ -70,14 +70,15 @@ def rate(
         explanation = explained(result)
     if as_json:
         say_json(result.to_dict() | ({"explanation": explanation._asdict()} if explanation else {}))
+        show_warnings(result.warnings)
     else:
         own_states = any(get_value(study, f"source.{who}states") for who in ("", "alice.", "bob."))
         open_keys = [key for key in ANALYSIS_CHOICES[: None if own_states else 1] if get_value(study, key) is None]
         chosen = {key: get_value(result.study, key) for key in (*(study.optimize or ()), *open_keys)}
-        say(result_text(result, [(key, value) for key, value in chosen.items() if value is not None], study))
+        text = result_text(result, [(key, value) for key, value in chosen.items() if value is not None], study)
+        say_with_warnings(text, result.warnings)
         if explanation:
             say("\n" + explanation_text(explanation, result))
-    show_warnings(result.warnings)
 
 
 def verify(
@@ -96,9 +97,10 @@ def verify(
     result = verdict.result
     if as_json:
         say_json(result.to_dict())
+        show_warnings(result.warnings)
     else:
-        say(f"{verdict.summary}\n\n{result_text(result)}\n\n{records_text(verdict)}")
-    show_warnings(result.warnings)
+        say(f"{verdict.summary}\n")
+        say_with_warnings(f"{result_text(result)}\n\n{records_text(verdict)}", result.warnings)
     if strict and result.conditional:
         raise CertificateError(f"{certificate} does not pass --strict. {title(result)}.")
 

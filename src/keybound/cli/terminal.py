@@ -16,7 +16,15 @@ def inert(text: str) -> str:
 
 def say(text: str) -> None:
     """Write a result to standard output."""
-    print(inert(text))
+    print(inert(text), flush=True)
+
+
+def say_with_warnings(text: str, warnings: Iterable[ResultWarning]) -> None:
+    """Write a result, with its warnings right after its first paragraph, which holds the key."""
+    key, _, rest = text.partition("\n\n")
+    say(key)
+    show_warnings(warnings)
+    say(f"\n{rest}")
 
 
 def say_json(fields: dict[str, Any]) -> None:

@@ -1,15 +1,18 @@
 """Refusing data that the stated source cannot produce, and saying which rows are at odds."""
 
 import math
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from keybound.core.asymptotic import Analysis
-from keybound.core.errors import ConflictError
+from keybound.core.errors import ConflictError, KeyboundError
 from keybound.core.problem import Row
 from keybound.core.statistics.counts import CountRow, line_numbers
 from keybound.core.statistics.observations import Observation
+from keybound.rates.culprits import culprits
 from keybound.solver.conflict import Fit
 from keybound.solver.hermitian import Array
 from keybound.solver.rows import ZERO_YIELD
@@ -55,16 +58,17 @@ def require_consistent(analysis: Analysis) -> Fit:
     for index, origin in enumerate(analysis.origins):
         if origin is not None:
             members.setdefault(origin.event.row, []).append(index)
-    heaviest = sorted(members.values(), key=lambda indices: -abs(weights[indices]).max())[:_MOST_SUSPECTS]
-    suspects = [
-        _suspect(analysis, fit, units, weights, indices)
-        for indices in heaviest
-        if abs(weights[indices]).max() >= _LEAST_WEIGHT
-    ]
+    enough = culprits(analysis.problem, units, members, weights)
+    heaviest = sorted(members, key=lambda row: -abs(weights[members[row]]).max())
+    heaviest = [row for row in heaviest if abs(weights[members[row]]).max() >= _LEAST_WEIGHT]
+    single = [rows[0] for rows in enough if len(rows) == 1]
+    named = (single or heaviest)[:_MOST_SUSPECTS]
+    suspects = [_suspect(analysis, fit, units, weights, members[row], alone=bool(single)) for row in named]
     lines = "".join(f"  {suspect.text}\n" for suspect in sorted(suspects, reverse=True))
     raise ConflictError(
         f"{analysis.table.origin}: no channel could give these data from the stated source, so there is no key.\n"
         f"The rows that weigh most in the conflict:\n{lines}"
+        + _removals(analysis, enough)
         + "Likely causes:"
         + (_NARROW_BARS if any(row.bars for row in analysis.table.rows) else _ROUNDED) * (not analysis.table.counted)
         + _RECEIVER * (analysis.setup.parties.detectors is not None)
@@ -72,6 +76,32 @@ def require_consistent(analysis: Analysis) -> Fit:
         + _CAUSES.replace(_TOLERANCE * bool(analysis.setup.protocol.conflict_causes), "")
         + _CAUTION
     )
+
+
+def _removals(analysis: Analysis, enough: Sequence[tuple[CountRow, ...]]) -> str:
+    """Name the rows without which the table is consistent, and still has all that the study needs."""
+
+    def may_go(rows: Collection[CountRow]) -> bool:
+        table = replace(analysis.table, rows=tuple(row for row in analysis.table.rows if row not in rows))
+        try:
+            return bool(table.rows) and is_consistent(Analysis(analysis.setup, table))
+        except KeyboundError:
+            return False
+
+    choices = [
+        " and ".join(_name(row) for row in sorted(rows, key=lambda row: row.lines)) for rows in filter(may_go, enough)
+    ]
+    if not choices:
+        return ""
+    return (
+        "The table is consistent if you leave out "
+        + ",\n  or ".join(choices)
+        + ".\nThat mends only a fault in those rows: a wrong description of the source stays wrong.\n"
+    )
+
+
+def _name(row: CountRow) -> str:
+    return f"{line_numbers(row)} ({row.label})" if row.lines else f"the setting {row.label}"
 
 
 def _units(analysis: Analysis) -> Array:
@@ -95,26 +125,30 @@ def _units(analysis: Analysis) -> Array:
     )
 
 
-def _suspect(analysis: Analysis, fit: Fit, units: Array, weights: Array, indices: list[int]) -> _Suspect:
-    """Describe how far one row of the user's file is from what the others allow."""
+def _suspect(
+    analysis: Analysis, fit: Fit, units: Array, weights: Array, indices: list[int], *, alone: bool
+) -> _Suspect:
+    """Describe how far one row is from what the others allow. It may be known to be `alone` at fault."""
     prices = np.ones(len(units))
-    prices[indices] = _CHEAP
+    prices[indices] = _CHEAP**2 if alone else _CHEAP
     moves = fit.moves(prices)
     index = max(indices, key=lambda i: abs(moves[i]))
-    alone = bool(abs(np.delete(moves, indices)).max(initial=0) < 1e-3 * abs(moves[index]))
+    alone = alone or bool(abs(np.delete(moves, indices)).max(initial=0) < 1e-3 * abs(moves[index]))
     if not alone:
         index = max(indices, key=lambda i: abs(weights[i]))
     origin = analysis.origins[index]
     assert origin is not None
     event, row = origin.event, origin.event.row
     too_low = (moves if alone else weights)[index] > 0
-    start = f"{line_numbers(row)} ({row.label}), {event.name}: {event.observed:,.15g} is"
+    start = f"{_name(row)}, {event.name}: {event.observed:,.15g} is"
     seen = event.observed / origin.pulses
     needed = origin.interval[int(too_low)] + moves[index] * units[index]
     size = abs(needed - seen) / units[index]
     amount = f"{size:,.0f} standard deviations" if analysis.table.counted else f"{abs(needed - seen):.2g}"
     if alone:
         text = f"{start} {amount} {'below the least' if too_low else 'above the most'} that the other rows allow."
+        fitting = f"{float(f'{needed * origin.pulses:.3g}'):,.15g}"
+        text += f" About {fitting} or {'more' if too_low else 'less'} would fit."
     else:
         text = f"{start} too {'low' if too_low else 'high'}"
         if abs(moves[index]) > 1e-3 * abs(moves).max():
