@@ -18,6 +18,7 @@ CORRELATION_LENGTH = 100
 KEY_PARTS = 16  # of a dotted key in TOML
 STUDY_BYTES = 1 * MEGABYTE
 COUNT_FILE_BYTES = 32 * MEGABYTE
+LOG_BYTES = 8 * COUNT_FILE_BYTES  # and so many times the rows and cells, unless it is a workbook
 CERTIFICATE_BYTES = 32 * MEGABYTE
 
 COUNT_FILE_ROWS = 500_000

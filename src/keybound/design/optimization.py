@@ -15,12 +15,14 @@ from keybound.design.estimate import FAILED, Merit, merit, rehearsal
 from keybound.design.run_search import best_design
 from keybound.design.search import Point, Search, gained, lost, rank
 from keybound.design.space import Space
+from keybound.lab.block_size import with_rounds
 from keybound.lab.keys import ANALYSIS_CHOICES, CLOCK, OMEGA_KEYS, get_value, require_numeric_key
 from keybound.rates.progress import Progress
 
 _NEAR = 2.5  # in every coordinate
 _OMEGA_ROUNDS = 3
 _OMEGA_DRIFT = 3e-3  # radians
+_SIZE_ROUNDS, _SIZE_DRIFT = 4, 0.05
 _SOLVER_NOISE = 1e-5  # in the margin
 
 
@@ -33,6 +35,8 @@ def optimized(study: Study, neighbours: Sequence[Mapping[str, float]] = ()) -> S
     """
     if not study.optimize:
         return study
+    if study.finite and study.finite.sifted_bits and not study.data:
+        return _optimized_block(study, neighbours)
     fixed = replaced(study, optimize=None)
     try:
         for key in study.optimize:
@@ -49,6 +53,30 @@ def optimized(study: Study, neighbours: Sequence[Mapping[str, float]] = ()) -> S
         trials.checked = True
         best = trials.search(best)
     return fixed.with_values(space.values(best))
+
+
+def _optimized_block(study: Study, neighbours: Sequence[Mapping[str, float]]) -> Study:
+    """Return the design with the most key per round, for the rounds in which it fills a block.
+
+    The most key per block would come from ever dimmer pulses, in ever more rounds.
+    """
+    ranges = study.optimize or {}
+    if sizes := ranges.keys() & {"finite.rounds", "finite.sifted_bits"}:
+        raise InputError(f"optimize.{min(sizes)}: a longer block always gives more. Remove it.")
+    try:
+        space = Space(replaced(study, sweep=None), ranges)
+    except InputError as error:
+        raise InputError(f"optimize.{error}") from None
+    values, rounds = space.values(space.start(*neighbours[:1])), 0
+    for _ in range(_SIZE_ROUNDS):
+        sized = with_rounds(study.with_values(values))
+        assert sized.finite is not None
+        if abs(sized.finite.rounds - rounds) < _SIZE_DRIFT * rounds:
+            break
+        best, rounds = optimized(sized, neighbours), sized.finite.rounds
+        values = {key: get_value(best, key) for key in ranges}
+        neighbours = [values, values]
+    return replaced(study, optimize=None).with_values(values)
 
 
 def _require_free(study: Study, key: str) -> None:

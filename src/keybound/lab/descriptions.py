@@ -81,6 +81,8 @@ _LINES = {
     "schedule": "How often each setting is used, for an asymptotic result.",
     "finite": "A run of finite length: how often each setting is used, and its security.",
     "rounds": "The number of rounds in the run.",
+    "sifted_bits": "In place of rounds, for a forecast or a plan: the size at which a block stops.",
+    "dropped_rounds": "Whether rounds may include some whose clicks were dropped, as when a block stops at a size.",
     "alice_key_basis": "The probability that Alice sends a key state.",
     "bob_key_basis": "The probability that Bob chooses the key basis.",
     "key_round": "With a relay, the probability that a public coin tags a round for the key.",
@@ -96,6 +98,9 @@ _LINES = {
     "correctness": "The probability that Alice's and Bob's keys differ.",
     "leaked_bits": "The bits that error correction really revealed, in place of an estimate; with two keys, by basis.",
     "prediction": "An earlier run's count file, from which the proof is chosen.",
+    "plan": "The links that `keybound plan` provides for.",
+    "plan.loss_db": "The range of the channel's loss, [low, high], in dB.",
+    "plan.misalignment": "The range of the misalignment, [low, high].",
     "sweep": "Dotted keys, each with a list of values or a range: start, stop, and step or points.",
     "optimize": "Dotted keys, each with the range [low, high] in which its best value is sought.",
 }

@@ -12,9 +12,11 @@ from keybound.core.balls import precise
 from keybound.core.devices.receiver import Basis
 from keybound.core.errors import InputError, quoted
 from keybound.core.schema import values
+from keybound.core.schema.values import replaced
 from keybound.core.statistics.counts import CountRow, CountTable
 from keybound.core.study.model import Study
 from keybound.core.study.setup import parse
+from keybound.lab.block_size import with_rounds
 from keybound.lab.inputs import protect_study_files
 from keybound.lab.loss_profile import with_profile
 from keybound.lab.pair_sampling import sampled_pairs
@@ -52,7 +54,7 @@ def simulate(study: Study, pulses: int | None = None, seed: int | None = None) -
 
     Each row gets that many pulses. With a design they are the rounds of a whole run, which its probabilities share out.
     """
-    setup = parse(with_profile(study))
+    setup = parse(with_rounds(with_profile(replaced(study, data=None) if _stops(study) else study)))
     table, schedule = setup.predict(), setup.parties.schedule
     rows = [replace(row, bars=None) for row in table.rows]
     if pulses is None:
@@ -81,6 +83,10 @@ def simulate(study: Study, pulses: int | None = None, seed: int | None = None) -
 
     sampled = (row for group, count in zip(groups, sent, strict=False) if count for row in sample(group, count))
     return replace(table, rows=tuple(sampled))
+
+
+def _stops(study: Study) -> bool:
+    return bool(study.finite and study.finite.sifted_bits)
 
 
 def _shared_out(generator: np.random.Generator, trials: int, chances: Sequence[float]) -> list[int]:

@@ -14,6 +14,7 @@ from keybound.core.statistics.counts import CountTable
 from keybound.core.statistics.coverage import check_schedule, key_rows
 from keybound.core.study.model import Study
 from keybound.core.study.setup import Setup, parse
+from keybound.lab.block_size import with_rounds
 from keybound.lab.loss_profile import with_profile
 from keybound.rates.cautions import added_blocks
 from keybound.rates.cutoff import automatic_cutoff
@@ -35,7 +36,7 @@ def resolve(study: Study, table: CountTable | None = None) -> Resolved:
 
     `table` holds the statistics of a study's [data], if they were read already.
     """
-    setup = parse(study := with_profile(study))
+    setup = parse(study := with_rounds(with_profile(study)))
     table = prediction = setup.predict() if study.data is None else table or _read(setup, study.data)
     warnings = list(table.warnings)
     after = False

@@ -65,6 +65,7 @@ class Protocol(NamedTuple):
     own_units: Units | None = None
     chooses_bases: bool = True  # whether a sender picks a basis, with a probability of its own
     vacuum_key: bool = True  # whether a finite run with decoys takes key from Alice's vacuum
+    may_stop: bool = True  # whether a finite run may end by a rule on announced data
     fixed_weights: bool = True  # whether the problem stays the same when settings are sent more or less often
     pruning: Pruning = Pruning()
     conflict_causes: tuple[str, ...] = ()  # of data that no channel could give, beside the usual ones

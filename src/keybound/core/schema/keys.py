@@ -30,6 +30,8 @@ def assign(tables: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
         if "intensities" in path[:-1] and path[-1] not in table:
             _refuse_misspelling(key, path[-1], table)
         table[path[-1]] = value
+        if key == "finite.rounds" and "sifted_bits" in table:  # the block still stops at a size
+            table.setdefault("dropped_rounds", True)
         for rival in _rivals(key):
             if ".".join((*path[:-1], rival)) not in values:
                 table.pop(rival, None)
@@ -52,6 +54,8 @@ def _rivals(key: str) -> list[str]:
     section, _, last = key.partition(".")
     if section == "data":
         return {"file": ["counts"], "counts": ["file"]}.get(last, [])
+    if key in ("finite.rounds", "finite.sifted_bits"):
+        return ["sifted_bits" if last == "rounds" else "rounds"]
     if section in ("finite", "schedule"):
         return list(RIVAL_PROBABILITIES.get(last, ()))
     if section == "source":

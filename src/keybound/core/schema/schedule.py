@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, TypeAlias, cast
 
-from pydantic import PlainValidator
+from pydantic import PlainValidator, StrictBool
 
 from keybound.core import limits
 from keybound.core.schema import values as v
@@ -60,6 +60,8 @@ class Finite(ScheduleTable):
     """A finite run."""
 
     rounds: _Rounds = cast(int, None)  # a forecast may leave it out; its set-up then has it filled in
+    sifted_bits: _Rounds | None = None
+    dropped_rounds: StrictBool | None = None
     key_intensities: Annotated[tuple[str, ...], PlainValidator(v.listed(v.name, 1, limits.INTENSITIES))] | None = None
     key_bases: Annotated[tuple[str, ...], PlainValidator(_key_bases)] | None = None
     design: Literal["before", "after"] | None = None

@@ -6,6 +6,7 @@ from keybound.core.schema import values as v
 from keybound.core.schema.axes import Axes, Ranges
 from keybound.core.schema.channel import Channel
 from keybound.core.schema.data import Data
+from keybound.core.schema.plan import PlanRanges
 from keybound.core.schema.postprocessing import Postprocessing
 from keybound.core.schema.receiver import Receiver
 from keybound.core.schema.schedule import Finite, ScheduleTable
@@ -24,6 +25,7 @@ class Tables(v.Section):
     data: Data | None = None
     schedule: ScheduleTable | None = None
     finite: Finite | None = None
+    plan: PlanRanges | None = None
     sweep: Axes | None = None
     optimize: Ranges | None = None
 

@@ -39,9 +39,11 @@ def with_defaults(study: Study) -> Study:
     for name, design in (("finite", study.finite), ("schedule", study.schedule)):
         if design is not None:
             tables[name] = _filled(_without_unused(study, design), {"key_round": protocol.key_round, "discard": 0.0})
-    if study.finite and not study.finite.rounds:
+    if study.finite and not (study.finite.rounds or study.finite.sifted_bits):
         tables["finite"] = _filled(tables["finite"], {"rounds": rounds_of_pass(study.channel)})
-    return replaced(study, **tables, sweep=None, optimize=None)
+    if study.plan and tables["finite"].dropped_rounds is None:
+        tables["finite"] = replaced(tables["finite"], dropped_rounds=True)
+    return replaced(study, **tables, plan=None, sweep=None, optimize=None)
 
 
 def _without_unused(study: Study, design: ScheduleTable) -> ScheduleTable:

@@ -12,6 +12,7 @@ from keybound.core.schema.receiver import check_receiver
 from keybound.core.schema.sections import Tables
 from keybound.core.schema.source import senders_of, state_names
 from keybound.core.schema.values import replaced
+from keybound.core.study.block_rules import check_blocks
 from keybound.core.study.combinations import check_combinations
 from keybound.core.study.schedule_rules import check_schedule
 from keybound.core.study.sender_rules import check_sender
@@ -41,8 +42,10 @@ def check_rules(study: Tables) -> None:
     if study.source.photon_cutoff is not None and randomised == {False}:
         refuse("source.photon_cutoff", "a source without intensities has no photon cutoff. Remove it.")
     check_channel(study.channel, study.protocol, relay=relay)
+    check_blocks(study, protocol, senders)
     if study.finite and not study.finite.rounds:
-        _require_pass(study)
+        if not study.finite.sifted_bits:
+            _require_pass(study)
         study = replaced(study, finite=replaced(study.finite, rounds=1))  # the other rules hold for any number
     if study.receiver and relay:
         refuse("receiver", f"in {study.protocol} the detectors are Eve's, and need no description. Remove the table.")
@@ -64,7 +67,11 @@ def check_rules(study: Tables) -> None:
 def _require_pass(study: Tables) -> None:
     channel = study.channel
     if study.data or not (channel.clock_hz and (channel.loss_profile or channel.loss_samples)):
-        refuse("finite.rounds", "missing. Add this key. Only the forecast of a loss profile takes it from clock_hz.")
+        refuse(
+            "finite.rounds",
+            "missing. Add this key or, for a block that stops at a size, sifted_bits. Only the forecast of a loss "
+            "profile takes it from clock_hz.",
+        )
 
 
 def _refuse_keys_of_others(study: Tables) -> None:

@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import islice
 
 from keybound.core import limits
@@ -16,11 +17,22 @@ _HEADER_LINES = 8  # a header's cells may hold line breaks
 
 def split_text(text: str, score: HeaderScore, origin: str) -> Grid:
     """Return the text's rows, with the header found by its `score`."""
+    grid, rest = split_lazily(text, score, origin, log=False)
+    rows = list(rest)
+    if max(len(row.cells) for row in (grid.header, *rows)) * len(rows) > limits.COUNT_FILE_CELLS:
+        raise _too_large(origin)
+    return replace(grid, rows=rows)
+
+
+def split_lazily(text: str, score: HeaderScore, origin: str, *, log: bool = True) -> tuple[Grid, Iterator[Row]]:
+    """Return the grid without its rows, and those one by one."""
     text = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
     declared = _DECLARATION.match(text)
     separators = declared[1] if declared else _SEPARATORS
-    if text.count("\n") > limits.COUNT_FILE_ROWS or max(map(text.count, separators)) > limits.COUNT_FILE_CELLS:
-        raise _too_large(origin)
+    scale = limits.LOG_BYTES // limits.COUNT_FILE_BYTES if log else 1
+    length, cells = text.count("\n"), max(map(text.count, separators))
+    if length > scale * limits.COUNT_FILE_ROWS or cells > scale * limits.COUNT_FILE_CELLS:
+        raise _too_large(origin, scale)
     lines = [line + "\n" for line in text.split("\n")]
     filled = (index for index, line in enumerate(lines) if trimmed(line).strip(separators))
     starts = list(islice(filled, limits.TITLE_ROWS))
@@ -33,18 +45,15 @@ def split_text(text: str, score: HeaderScore, origin: str) -> Grid:
     # Each title is read on its own, so that a stray quotation mark in one cannot swallow the table.
     titles = [_row_at(lines, index, 1, separator) for index in starts if index < start]
     columns = score(_row_at(lines, start, _HEADER_LINES, separator).cells)
-    header, *rows = _rows(lines, start, separator, columns, origin)
-    rows = [row for row in rows if any(row.cells)]
-    width = max(len(row.cells) for row in (header, *rows))
-    if width > limits.COUNT_FILE_COLUMNS or width * len(rows) > limits.COUNT_FILE_CELLS:
-        raise _too_large(origin)
-    return Grid(origin, titles, header, rows, separator)
+    rows = _rows(lines, start, separator, columns, origin)
+    return Grid(origin, titles, next(rows), (), separator), (row for row in rows if any(row.cells))
 
 
-def _too_large(origin: str) -> InputError:
+def _too_large(origin: str, scale: int = 1) -> InputError:
     return InputError(
-        f"{origin}: past the limit of {limits.COUNT_FILE_ROWS:,} rows, {limits.COUNT_FILE_COLUMNS:,} columns or "
-        f"{limits.COUNT_FILE_CELLS:,} cells. Delete spare columns, or add up the rows of each setting first."
+        f"{origin}: past the limit of {scale * limits.COUNT_FILE_ROWS:,} rows, {limits.COUNT_FILE_COLUMNS:,} columns "
+        f"or {scale * limits.COUNT_FILE_CELLS:,} cells. Delete spare columns, or "
+        + ("add up the rows of each setting first." if scale == 1 else "split the log.")
     )
 
 
@@ -67,6 +76,8 @@ def _rows(lines: Sequence[str], start: int, separator: str, columns: int, origin
                     f"{origin}, row {line}: a quotation mark opens here and takes in the rows below. "
                     "Close it or remove it."
                 )
+            if len(cells) > limits.COUNT_FILE_COLUMNS:
+                raise _too_large(origin)
             yield Row(line, list(map(trimmed, cells)))
             line = following
     except csv.Error:

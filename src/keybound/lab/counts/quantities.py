@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from decimal import Decimal
+from decimal import ROUND_CEILING, Decimal
 
 from keybound.core.errors import InputError, quoted
 from keybound.lab.counts.aliases import BAR
@@ -65,6 +65,31 @@ def read_quantities(
         _quantities(table, own, marks, decimal_mark is not None, counts, or_ratios)
         for table, own in zip(tables, numerals, strict=True)
     ]
+
+
+def read_amounts(
+    column: Column, others: Sequence[Column], decimal_mark: str | None, *, whole: bool
+) -> list[int | None]:
+    """Return a column of whole numbers or, unless they must be `whole`, of amounts that are rounded up.
+
+    The counts in the `others` help to settle the decimal mark.
+    """
+    numerals = _numerals(column, True)
+    if any(len(set(numeral.readings.values())) > 1 or numeral.could_be_grouped for numeral in numerals.values()):
+        shown = _marks_shown({str(at): _numerals(other, True) for at, other in enumerate((column, *others))})
+    else:
+        shown = set()
+    marks, values = {decimal_mark} if decimal_mark else shown, {}
+    for cell, numeral in numerals.items():
+        try:
+            value = _value(cell, numeral, marks, stated=decimal_mark is not None)
+        except ValueError as error:
+            raise _at(column, cell, str(error)) from None
+        values[cell] = value if whole else value.to_integral_value(ROUND_CEILING)
+    _make_whole("sent", column, numerals, values)
+    _check_digits_kept("sent" if whole else "", column, values)
+    cells = (values[cell] if cell in values else _plain(cell) for cell in column.cells)
+    return [None if value is None else int(value) for value in cells]
 
 
 def _quantities(

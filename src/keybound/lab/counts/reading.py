@@ -22,22 +22,20 @@ from keybound.lab.counts.terms import Terms
 from keybound.lab.counts.wide import check_blocks, wide_bodies
 
 # Enough digits that products and sums of printed numbers are rounded only once, on the way to a float.
-_EXACT = decimal.Context(prec=400, rounding=decimal.ROUND_HALF_EVEN, Emin=-999_999, Emax=999_999)
+EXACT = decimal.Context(prec=400, rounding=decimal.ROUND_HALF_EVEN, Emin=-999_999, Emax=999_999)
 
 
 def read_counts(data: Data, names: Vocabulary) -> CountTable:
     """Return the table in `data.file` or `data.counts`, with repeated rows added up. Raises InputError."""
-    with decimal.localcontext(_EXACT):
+    with decimal.localcontext(EXACT):
         terms = Terms(data, names)
         grid = load_grid(data, terms.score, terms.meaning)
-        if terms.score(grid.header.cells) < 2:
-            raise _no_header(grid.origin, names)
+        require_header(grid, terms)
         form = terms.form(grid.header.cells)
         if form == "patterns":
             table, counts = CountTable(grid.origin, tuple(pattern_rows(grid, terms, data.decimal_mark))), True
         else:
-            bodies = wide_bodies(grid, terms) if form == "wide" else [_plain_body(grid, terms, data)]
-            parts, counts = _parts(bodies, terms, data)
+            parts, counts = read_parts(grid, terms, data)
             rows = [row for part in parts for row in added_rows(grid.origin, part, terms, counts=counts)]
             if form == "wide":
                 check_blocks(grid.origin, parts)
@@ -50,6 +48,17 @@ def read_counts(data: Data, names: Vocabulary) -> CountTable:
         )
     check_table(table, names)
     return replace(table, blocks=terms.remarks.blocks, warnings=tuple(terms.remarks.warnings))
+
+
+def require_header(grid: Grid, terms: Terms) -> None:
+    if terms.score(grid.header.cells) < 2:
+        raise _no_header(grid.origin, terms.names)
+
+
+def read_parts(grid: Grid, terms: Terms, data: Data) -> tuple[list[Part], bool]:
+    """Return the numbers of a plain or wide table, row by row, and whether they are counts."""
+    wide = terms.form(grid.header.cells) == "wide"
+    return _parts(wide_bodies(grid, terms) if wide else [_plain_body(grid, terms, data)], terms, data)
 
 
 def _plain_body(grid: Grid, terms: Terms, data: Data) -> tuple[Body, list[Setting]]:

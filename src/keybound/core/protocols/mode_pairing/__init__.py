@@ -68,6 +68,7 @@ PROTOCOL = Protocol(
     own_units=Units("round", True, "key pairs", "single-photon key pairs per round"),
     chooses_bases=False,
     vacuum_key=False,
+    may_stop=False,
     fixed_weights=False,
     pruning=Pruning(solves=20, checked=True),  # the components are scalars, and most events do not pay
     conflict_causes=(
