@@ -7,6 +7,8 @@ from tests.support import run
 OWN = 'protocol = "prepare-and-measure"\n[source]\nkey = ["H", "V"]\n[source.states]\nV = [0, 1]\nH = '
 RECEIVER, SOURCE = ('protocol = "bb84"\n' + f"[{table}]\n" for table in ("receiver", "source"))
 PASSIVE = RECEIVER + 'basis_choice = "passive"\n'
+SPLIT, CLOCK = PASSIVE + "key_basis = 0.9\n", "\n[channel]\nclock_hz = 1e9"
+VETO, ONE_X = 'dead_time_rule = "veto"\ndead_time_s = 5e-8', "efficiency = { Z0 = 1, Z1 = 1, X0 = 0, X1 = 0.5 }\n"
 DECOYS = SOURCE + "intensities = { signal = 0.5, decoy = 0.1 }\nintensity_tolerance = 0.01\n"
 
 CASES = [
@@ -22,13 +24,23 @@ CASES = [
     (RECEIVER + "dark_count_probability = []", "receiver.dark_count_probability", "a list of 2"),
     (RECEIVER + "detection_ratio = [1.2, 0.8]", "receiver.detection_ratio", "[low, high]"),
     (RECEIVER + "efficiency = { Z0 = 0.2, Z1 = 0.2 }", "receiver.efficiency", "Z0, Z1, X0, X1"),
-    (RECEIVER + "efficiency = { Z0 = 20, Z1 = 20, X0 = 21, X1 = 19 }", "receiver.efficiency", "in [1e-12, 1]"),
+    (RECEIVER + "efficiency = { Z0 = 20, Z1 = 20, X0 = 21, X1 = 19 }", "receiver.efficiency", "in [0, 1]"),
     (RECEIVER + "efficiency_tolerance = 5", "receiver.efficiency_tolerance", "in [0, 1)"),
     (RECEIVER + "efficiency_tolerance = 0.1\ndetection_ratio = [1, 1]", "receiver.efficiency_tolerance", "Keep one"),
     (RECEIVER + "key_basis = 0.9", "receiver.key_basis", 'Add basis_choice = "passive"'),
     (PASSIVE, "receiver.key_basis", "like key_basis = 0.9"),
     (PASSIVE + "key_basis = 0.9\nkey_basis_tolerance = 0.2", "receiver.key_basis_tolerance", "a smaller one"),
     (PASSIVE + 'key_basis = 0.9\n[data]\nfile = "a.csv"', "receiver.dark_count_probability", "Give each detector's"),
+    (RECEIVER + "efficiency = { Z0 = 0, Z1 = 1, X0 = 1, X1 = 1 }", "receiver.efficiency.Z0", "both Z0 and Z1"),
+    (RECEIVER + "efficiency = { Z0 = 1, Z1 = 1, X0 = 0, X1 = 0 }", "receiver.efficiency.X0", "only one of"),
+    (RECEIVER + "efficiency = { Z0 = 1, Z1 = 1, X0 = 1e-20, X1 = 1 }", "receiver.efficiency", "in [1e-12, 1]"),
+    (RECEIVER + VETO + CLOCK, "receiver.dead_time_rule", 'write "hold-off"'),
+    (SPLIT + ONE_X + VETO + CLOCK, "receiver.dead_time_rule", "two X detectors"),
+    (SPLIT + VETO, "receiver.dead_time_s", "Add clock_hz"),
+    (SPLIT + VETO + "\nafterpulse_probability = 0.01" + CLOCK, "receiver.afterpulse_probability", '"hold-off"'),
+    (RECEIVER + "afterpulse_probability = 0.01", "receiver.afterpulse_probability", '"hold-off"'),
+    (RECEIVER + "dead_time_s = 1e-5" + CLOCK, "receiver.dead_time_rule", 'Write "hold-off"'),
+    (RECEIVER + 'dead_time_rule = "hold-off"' + CLOCK, "receiver.dead_time_s", "fully back"),
     (RECEIVER.replace("bb84", "mdi") + "efficiency_tolerance = 0.1", "receiver", "Remove the table"),
     (SOURCE + "correlation_length = 101", "source.correlation_length", "in [0, 100]"),
     (SOURCE + "correlation_length = 1.5", "source.correlation_length", "whole number"),
