@@ -1,4 +1,4 @@
-"""The table of g, d, κ, G and d′ in docs/proofs/receivers.md, in exact fractions: each is the next double on its safe side."""
+"""The constants of docs/proofs/receivers.md, in exact fractions: each is the next double on the safe side."""
 
 from fractions import Fraction as F
 
