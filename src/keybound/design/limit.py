@@ -163,6 +163,6 @@ def require_variable(study: Study, key: str) -> None:
         raise InputError(f"{key}: it cannot be both varied and optimised. Remove it from [optimize].")
     if chosen_before_run(study) and key != CLOCK and (key in ANALYSIS_CHOICES or key.startswith("channel.")):
         raise InputError(
-            f"{key}: it only shapes the proof, which with a design made before the run the judged counts must not "
-            'choose. Remove [data] to vary it in a forecast, or set finite.design = "after".'
+            f"{key}: it only shapes the proof, which is fixed before the run, so the judged counts must not "
+            'choose it. Remove [data] to vary it in a forecast, or set finite.design = "after".'
         )

@@ -12,7 +12,7 @@ from keybound.core.study.defaults import senders
 from keybound.core.study.model import Study
 from keybound.core.study.setup import Setup
 from keybound.design.estimate import FAILED, Merit, merit, rehearsal
-from keybound.design.run_search import best_design
+from keybound.design.run_search import best_run
 from keybound.design.search import Point, Search, gained, lost, rank
 from keybound.design.space import Space
 from keybound.lab.block_size import with_rounds
@@ -103,7 +103,7 @@ class _Trials:
         """Return the best point. An open ω costs a search of its own, so it is held while the rest moves."""
         self._hold_omegas(start)
         if self._study.finite and not self._study.data and not all(self._space.whole):
-            return self._design_run(start, near)
+            return self._search_run(start, near)
         near = near and self._merit(start).key > 0
         if (own := self._merit(start)).key <= 0:
             balanced = self._space.balanced(start)
@@ -117,12 +117,12 @@ class _Trials:
                 break
         return start
 
-    def _design_run(self, start: Point, near: bool) -> Point:
+    def _search_run(self, start: Point, near: bool) -> Point:
         held = self._omegas
-        top = best_design(self._study, self._space, held, start, near=near)
+        top = best_run(self._study, self._space, held, start, near=near)
         self._hold_omegas(top)
         if any(abs(omega - held.get(key, math.inf)) > _OMEGA_DRIFT for key, omega in self._omegas.items()):
-            top = best_design(self._study, self._space, self._omegas, top, near=True)
+            top = best_run(self._study, self._space, self._omegas, top, near=True)
         return top
 
     def overrated(self, point: Point) -> bool:

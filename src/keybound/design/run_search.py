@@ -1,4 +1,4 @@
-"""The best design of a run that has not taken place, by climbing along the envelope theorem's gradient.
+"""The best settings for a run that has not taken place, by climbing along the envelope theorem's gradient.
 
 Where there is no key the search climbs the reach, ln(N/N*) for the fewest rounds N* that give key. Unlike the key
 itself, that does not rise as the light is turned off. Where no length gives key, the asymptotic search leads.
@@ -34,7 +34,7 @@ class _StopError(Exception):
 
 
 @precise
-def best_design(study: Study, space: Space, held: Mapping[str, float], start: Point, *, near: bool) -> Point:
+def best_run(study: Study, space: Space, held: Mapping[str, float], start: Point, *, near: bool) -> Point:
     """Return the best point or, if none has key, the nearest. A start that is `near` the top needs no guard.
 
     An automatic photon cutoff is held two lower at first, which is much quicker and seldom moves the top.
@@ -68,7 +68,7 @@ class _RunSearch:
     def best(self, start: Point, *, near: bool) -> Point:
         self._land.price_code(start)
         has_key = self._key(start, 5 * _FINE if near else 1e-3) > 0
-        top = self._top(start if has_key else self._foothold(start, near=near))
+        top = self._top(start if has_key else self._point_with_key(start, near=near))
         if self._key(top) <= 0:
             return top
         whole = [axis for axis, steps in enumerate(self._space.whole) if steps]
@@ -95,7 +95,7 @@ class _RunSearch:
                 break  # after a longer way than that, the climb's scales no longer fit
         return start
 
-    def _foothold(self, start: Point, *, near: bool = False) -> Point:
+    def _point_with_key(self, start: Point, *, near: bool = False) -> Point:
         """Return a point with key, or else the one that needs the fewest rounds."""
         if "finite.rounds" in self._space.keys:
             axis = self._space.keys.index("finite.rounds")
@@ -130,7 +130,7 @@ class _RunSearch:
                 if self._key(point) > self._key(top) * (1 - _IN_USE / 2):
                     yield point
         if idle:
-            yield self._foothold(top)
+            yield self._point_with_key(top)
 
     def _without_tags(self, top: Point) -> Point:
         """Try key_round = 1, where a relay tags nothing. That is another protocol, to which no slope leads."""

@@ -45,7 +45,7 @@ class Space:
 
     def __init__(self, study: Study, ranges: Mapping[str, tuple[float, float]]) -> None:
         self._study = study
-        # The source comes first: no design of a run makes up for a wrong intensity.
+        # The source comes first: no choice of probabilities makes up for a wrong intensity.
         keys = sorted(ranges, key=lambda key: (key.startswith(("finite.", "schedule.")), key))
         self._scales = {key: scale_of(study, key, *ranges[key], _DEPTH) for key in keys}
         self._tables = {table: _Shares(study, table, self._scales) for key in keys if (table := share_table(key))}

@@ -75,7 +75,7 @@ def key_bases(finite: Finite) -> tuple[str, ...]:
     return finite.key_bases or ("Z",)
 
 
-def own_probabilities(design: ScheduleTable, sender: int) -> tuple[str, ByPulse | None]:
+def own_probabilities(schedule: ScheduleTable, sender: int) -> tuple[str, ByPulse | None]:
     """Return the key that gives this sender's probabilities by pulse, and its table if there is one."""
     key = ("alice_probabilities", "bob_probabilities")[sender]
-    return (key, own) if (own := getattr(design, key)) else ("probabilities", design.probabilities)
+    return (key, own) if (own := getattr(schedule, key)) else ("probabilities", schedule.probabilities)

@@ -7,8 +7,8 @@ from keybound.core.schema.schedule import Finite, ScheduleTable
 from keybound.core.schema.source import SIGNAL, Sender
 
 
-def check_shares(place: str, design: ScheduleTable, sender: Sender) -> None:
-    shares = design.intensity_probabilities
+def check_shares(place: str, schedule: ScheduleTable, sender: Sender) -> None:
+    shares = schedule.intensity_probabilities
     if sender.intensities is None:
         if shares is not None:
             refuse(place, "the source has no intensities. Remove it.")

@@ -36,9 +36,9 @@ def with_defaults(study: Study) -> Study:
         tables[name] = _filled(tables.get(name, getattr(study, name)), {key: default})
     if study.receiver and study.data is None:
         tables["receiver"] = _filled(study.receiver, {"dark_count_probability": study.channel.dark_count_probability})
-    for name, design in (("finite", study.finite), ("schedule", study.schedule)):
-        if design is not None:
-            tables[name] = _filled(_without_unused(study, design), {"key_round": protocol.key_round, "discard": 0.0})
+    for name, schedule in (("finite", study.finite), ("schedule", study.schedule)):
+        if schedule is not None:
+            tables[name] = _filled(_without_unused(study, schedule), {"key_round": protocol.key_round, "discard": 0.0})
     if study.finite and not (study.finite.rounds or study.finite.sifted_bits):
         tables["finite"] = _filled(tables["finite"], {"rounds": rounds_of_pass(study.channel)})
     if study.plan and tables["finite"].dropped_rounds is None:
@@ -46,13 +46,13 @@ def with_defaults(study: Study) -> Study:
     return replaced(study, **tables, plan=None, sweep=None, optimize=None)
 
 
-def _without_unused(study: Study, design: ScheduleTable) -> ScheduleTable:
+def _without_unused(study: Study, schedule: ScheduleTable) -> ScheduleTable:
     """Drop the default of a basis probability that something else replaces."""
     passive = study.receiver is not None and study.receiver.basis_choice == "passive"
     unchosen = not protocol_named(study.protocol).chooses_bases
-    by_pulse = [unchosen or own_probabilities(design, index)[1] is not None for index in range(len(senders(study)))]
+    by_pulse = [unchosen or own_probabilities(schedule, index)[1] is not None for index in range(len(senders(study)))]
     unused = zip(("alice_key_basis", "bob_key_basis"), (*by_pulse, passive), strict=False)
-    return replaced(design, **{key: None for key, drop in unused if drop})
+    return replaced(schedule, **{key: None for key, drop in unused if drop})
 
 
 def _filled(table: S, defaults: dict[str, Any]) -> S:

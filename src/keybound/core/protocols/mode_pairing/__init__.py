@@ -1,7 +1,7 @@
 """Mode-pairing QKD (Zeng, Zhou, Wu and Ma, 2022): rounds that clicked are paired afterwards, into time-bin qubits.
 
 A pair is Z if one slot is empty, and X if both are equally bright. Eve chooses the pairs, so the problem differs from
-that of fixed pairs in its scale, its tails and its side channel. docs/mode-pairing.md has the proof.
+that of fixed pairs in its scale, its tails and its side channel. docs/proofs/mode-pairing.md has the proof.
 """
 
 from collections.abc import Sequence

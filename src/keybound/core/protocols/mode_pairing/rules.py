@@ -55,8 +55,8 @@ def _check_schedule(study: Tables, senders: Sequence[Sender]) -> None:
     for key in _DEFAULTS if study.data else ():
         if getattr(study.postprocessing, key) is None:
             refuse(f"postprocessing.{key}", "missing. Measured pairs need the value that the run used.")
-    table, design = ("finite", study.finite) if study.finite else ("schedule", study.schedule)
-    if design is None:
+    table, schedule = ("finite", study.finite) if study.finite else ("schedule", study.schedule)
+    if schedule is None:
         return
     for key, allowed, what in (
         ("discard", 0, "discarded rounds"),
@@ -64,19 +64,19 @@ def _check_schedule(study: Tables, senders: Sequence[Sender]) -> None:
         ("alice_key_basis", KEY_BASIS, f"a choice of basis: {_NO_BASES}"),
         ("bob_key_basis", KEY_BASIS, f"a choice of basis: {_NO_BASES}"),
     ):
-        if getattr(design, key) not in (None, allowed):
+        if getattr(schedule, key) not in (None, allowed):
             refuse(f"{table}.{key}", f"the proof of {study.protocol} does not cover {what}. Remove it.")
     for index, sender in enumerate(senders):
-        key, own = own_probabilities(design, index)
+        key, own = own_probabilities(schedule, index)
         if own is None:
-            check_shares(f"{table}.intensity_probabilities", design, sender)
+            check_shares(f"{table}.intensity_probabilities", schedule, sender)
             continue
         shares = [share for share in own.values() if not isinstance(share, Mapping)]
         if len(shares) < len(own):
             refuse(f"{table}.{key}", f"{_NO_BASES}. Name those, like {{ signal = 0.3, decoy = 0.2, vacuum = 0.5 }}.")
         require_names(f"{table}.{key}", own, sender.intensities or (), "intensity")
         require_sum(f"{table}.{key}", sum(shares))
-    if design.intensity_probabilities and all(own_probabilities(design, index)[1] for index in (0, 1)):
+    if schedule.intensity_probabilities and all(own_probabilities(schedule, index)[1] for index in (0, 1)):
         refuse(f"{table}.intensity_probabilities", "each sender has his own already. Keep one of the two.")
     if study.finite:
         check_key_intensities(study.finite, senders, decoy=True)

@@ -83,19 +83,19 @@ class PairSchedule(Schedule):
 class PairedParties(Parties):
     """`sent` is what the senders do, and `analysed` is what the problem is stated for.
 
-    They differ only without a design. The decoys are then vanishingly rare, and other probabilities stand in.
+    They differ only without a schedule. The decoys are then vanishingly rare, and other probabilities stand in.
     """
 
     def __init__(self, signals: Signals, senders: Sequence[Emitter], study: Tables) -> None:
-        design = study.finite or study.schedule
-        if design is None:
+        schedule = study.finite or study.schedule
+        if schedule is None:
             self.sent = PairSchedule(senders, [{SIGNAL: 1, empty_of(sender): 1} for sender in senders], study, None)
             self.analysed = PairSchedule(senders, list(map(_stand_in, senders)), study, None)
         else:
-            shares = [own_probabilities(design, index)[1] or design.intensity_probabilities for index in (0, 1)]
-            self.sent = self.analysed = PairSchedule(senders, shares, study, design.rounds)  # type: ignore[arg-type]
+            shares = [own_probabilities(schedule, index)[1] or schedule.intensity_probabilities for index in (0, 1)]
+            self.sent = self.analysed = PairSchedule(senders, shares, study, schedule.rounds)  # type: ignore[arg-type]
         self.key_intensities = (study.finite and study.finite.key_intensities) or (SIGNAL,)
-        super().__init__(signals, senders, None, self.sent if design else None)
+        super().__init__(signals, senders, None, self.sent if schedule else None)
 
     @property
     def rate_unit(self) -> arb:
