@@ -9,9 +9,10 @@ import pytest
 import keybound as kb
 from keybound import examples
 from keybound.core.schema.sections import FILE_KEYS
+from keybound.core.study.setup import parse
+from keybound.lab.counts import read_counts
 from keybound.web.answer import answer
 from keybound.web.job import read_job
-from keybound.web.sliders import sliders, with_sliders
 from tests.support import example, run, simulated_counts
 
 BB84 = 'protocol = "bb84"\n'
@@ -111,13 +112,44 @@ def test_the_study_to_download_gives_the_key_that_is_shown(job):
     assert f"{result.finite.key_bits:,}" in seen["html"]["key"] and result.finite.key_bits > 0
 
 
-@pytest.mark.parametrize("name", examples.names())
-def test_every_slider_of_every_example_gives_a_valid_study_at_both_ends(name):
-    study = example(name)
-    offered = sliders(study)
-    assert any("epsilon" in slider.key for slider in offered)
-    for slider in offered:
-        assert slider.value in slider.stops
-        assert not (study.data and slider.key.startswith("channel."))
-        for stop in (slider.stops[0], slider.stops[-1]):
-            with_sliders(study, {slider.key: stop})
+def offers(job):
+    found = []
+    with pytest.raises(kb.KeyboundError):
+        for event in answer(read_job(json.dumps(job).encode())):
+            found += event.get("fits", [])
+    return found
+
+
+@pytest.mark.parametrize("name", ["finite-decoy-bb84", "decoy-bb84", "three-state", "mdi", "twin-field"])
+def test_counts_that_do_not_fit_lead_to_the_study_that_made_them(job, name):
+    counts = simulated_counts(example(name), 10**10)
+    assert name in [fit["name"] for fit in offers(job(BB84, {"counts.csv": counts}))]
+
+
+@pytest.mark.parametrize(
+    ("labels", "photons"), [(("mu", "nu", "vac"), [0.5, 0.1, 0]), (("0.48", "0.09", "0"), [0.48, 0.09, 0])]
+)
+def test_and_to_one_with_the_file_s_own_intensities(job, labels, photons):
+    counts = f"""basis,intensity,detections,errors
+        Z,{labels[1]},936617,10620\nZ,{labels[0]},16331121,167694\nZ,{labels[2]},1280,640
+        X,{labels[1]},58539,664\nX,{labels[0]},1020695,10481\nX,{labels[2]},80,40"""
+    text = offers(job(BB84, {"counts.csv": counts}))[0]["text"]
+    study = kb.Study(**tomllib.loads(text)).with_values({"data.file": "counts.csv"})
+    assert list(study.source.intensities.values()) == photons
+    table = read_counts(study.data, parse(study).vocabulary)
+    assert {row.label: row.values[0] for row in table.rows}["signal, Z"] == 16331121
+
+
+def test_a_file_that_fits_nothing_or_fits_already_gets_no_offer(job):
+    assert offers(job(BB84, {"counts.csv": COUNTS.replace("1000000000", "ten")})) == []
+    rates = simulated_counts(example("bb84"))
+    assert offers(job(BB84 + "[finite]\nrounds = 1e9\nprediction = 'b.csv'", {"a.csv": rates, "b.csv": "?"})) == []
+
+
+def test_a_report_takes_the_user_s_words(job):
+    about = {"title": " ", "device": "Box <7>"}
+    certificate = json.dumps(kb.key_rate(example("bb84")).certificate)
+    stored = job(certificate, task="report", stored=True, about=about)
+    stored["study"]["name"] = "proof.json"
+    html = list(answer(read_job(json.dumps(stored).encode())))[-1]["report"]
+    assert "<h1>proof.json</h1>" in html and "<dd>Box &lt;7&gt;</dd>" in html

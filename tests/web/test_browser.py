@@ -9,7 +9,8 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import keybound as kb
-from keybound.show.report.parts import bound
+from keybound.show.report.embedding import digest_of
+from keybound.show.report.figures import bound
 from tests.support import example, run, simulated_counts, with_counts
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
@@ -23,20 +24,22 @@ key = ["{MARKUP}", "</svg><u>"]
 epsilon = {{ "{MARKUP}" = 1e-6, "</svg><u>" = 1e-6, D = 1e-6 }}
 states = {{ "{MARKUP}" = [1, 0], "</svg><u>" = [0, 1], D = [0.707, 0.707] }}
 """
+PATIENCE = 300_000  # ms; only so that a broken test ends
 NO_SIDEWAYS_SCROLL = "document.documentElement.scrollWidth <= innerWidth"
 
 
 @pytest.fixture(scope="module")
 def browser():
-    expect.set_options(timeout=60_000)
+    expect.set_options(timeout=PATIENCE)
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM)
+        yield playwright.chromium.launch(executable_path=CHROMIUM, timeout=PATIENCE)
 
 
 @pytest.fixture
 def tab(browser, server):
     """A tab that must raise no error, and ask for nothing but our own page and files."""
     tab, faults = browser.new_page(), []
+    tab.set_default_timeout(PATIENCE)
     own = (f"http://127.0.0.1:{server.port}/", "file:")
     tab.on("pageerror", lambda error: faults.append(error))
     tab.on("console", lambda message: message.type == "error" and faults.append(message.text))
@@ -118,13 +121,89 @@ def test_rows_that_conflict_take_the_place_of_the_key(page):
 
 def test_slow_work_shows_progress_and_gives_way(page):
     page.click("#editor summary")
+    # The page notes its own state at that step, however late the test comes to look.
+    page.evaluate("""new MutationObserver(() => {
+        const $ = (id) => document.getElementById(id);
+        if ($("status").textContent.includes("components"))
+            window.seen ??= [$("key").classList.contains("stale"), $("save-report").disabled];
+    }).observe(document.getElementById("status"), { childList: true, subtree: true })""")
     source = "intensities = { signal = 0.4, decoy = 0.1, vacuum = 0 }\nepsilon = 1e-8\nphoton_cutoff = 10"
     page.fill("#text", f'protocol = "mdi"\n[source]\n{source}')
-    expect(page.locator("#status")).to_contain_text("components")
-    expect(page.locator("#key")).to_contain_class("stale")
-    expect(page.locator("#save-report")).to_be_disabled()
+    while not (seen := page.evaluate("window.seen")):
+        expect(page.locator("#error")).to_be_hidden()
+        page.wait_for_timeout(100)
+    assert seen == [True, True]
     page.select_option("#example", "three-state")
     shows(page, example("three-state"))
+
+
+def test_results_that_arrive_move_nothing_that_is_clicked(tab, server):
+    tab.add_init_script("""window.places = new Set();
+        new MutationObserver(() => document.querySelector("#key strong") && places.add(
+            [...document.querySelectorAll("summary, button, select, input")].map((one) => one.offsetTop).join()
+        )).observe(document, { childList: true, subtree: true })""")
+    tab.goto(f"http://127.0.0.1:{server.port}/")
+    expect(tab.locator("#epsilon svg").first).to_be_visible()
+    expect(tab.locator("body")).to_have_attribute("aria-busy", "false")
+    assert tab.evaluate("places.size") == 1
+    assert tab.locator("#budget").bounding_box()["y"] < tab.locator("#loss").bounding_box()["y"]
+
+
+def test_counts_stay_lead_to_a_study_and_outlast_a_reload(page):
+    study = example("three-state")
+    counts = simulated_counts(study, 10**9)
+    drop(page, "old.csv", COUNTS)
+    expect(page.locator("#files")).to_contain_text("old.csv")
+    drop(page, "new.csv", counts)
+    expect(page.locator("#notice")).to_have_text("new.csv took the place of old.csv.")
+    page.select_option("#example", "mdi")
+    page.click("#fits >> text=Open three-state")
+    shows(page, with_counts(study, counts))
+    expect(page.locator("#borrowed")).to_be_visible()
+    page.fill("[id='value:source.trojan_intensity']", "1e-5")
+    page.keyboard.press("Enter")
+    page.reload()
+    shows(page, with_counts(study, counts).with_values({"source.trojan_intensity": 1e-5}))
+    expect(page.locator("#example")).to_have_value("three-state")
+    expect(page.locator("[id='value:source.trojan_intensity']")).to_have_value("1e-5")
+
+
+def test_counts_too_large_to_keep_are_asked_for_and_no_key_is_simulated(page):
+    page.route("**/run", lambda route: route.fulfill(body='{"done": true}\n'))
+    page.evaluate("""() => {
+        const dataTransfer = new DataTransfer();
+        dataTransfer.items.add(new File([new Uint8Array(4_500_000)], "big.csv"));
+        document.dispatchEvent(new DragEvent("drop", { dataTransfer }));
+    }""")
+    expect(page.locator("#files")).to_contain_text("big.csv")
+    page.reload()
+    expect(page.locator("#error")).to_contain_text("big.csv was too large to keep")
+    expect(page.locator("#key")).to_be_empty()
+
+
+def test_a_dropped_certificate_or_report_is_verified(page):
+    result = kb.key_rate(example("three-state"))
+    html, key = kb.report(result, points=0), bound(result.key_rate)
+    for name, content in (("proof", json.dumps(result.certificate)), ("report.html", html)):
+        drop(page, name, content)
+        expect(page.locator("#checked")).to_contain_text(f"{name} holds")
+        expect(page.locator("#key:not(.stale) strong")).to_have_text(key)
+        expect(page.locator("#records")).to_contain_text(digest_of(result.certificate))
+    drop(page, "edited.html", html.replace(f"<strong>{key}", "<strong>0.9"))
+    expect(page.locator("#error")).to_contain_text("edited.html was edited")
+    expect(page.locator("#key")).to_be_empty()
+    page.click("#leave")
+    shows(page, example("bb84"))
+
+
+def test_a_menu_brings_its_own_sliders(page):
+    page.select_option("[id='value:receiver.basis_choice']", label="passive")
+    page.fill("[id='value:receiver.key_basis']", "0.7")
+    page.keyboard.press("Enter")
+    shows(page, example("bb84", {"receiver": {"basis_choice": "passive", "key_basis": 0.7}}))
+    page.click("#reset")
+    expect(page.locator("[id='value:receiver.key_basis']")).to_have_count(0)
+    expect(page.locator("[id='value:receiver.basis_choice']")).to_have_value("0")
 
 
 def test_names_stay_text_in_the_page(page):

@@ -31,6 +31,8 @@ class Job(_Part):
     tab: Annotated[str, Field(max_length=64)]  # a newer job of the same tab and task replaces this one
     task: Literal["explore", "report"]
     study: Upload
+    stored: bool = False  # whether that file is no study, but a certificate, a report or a plan
+    about: dict[Literal["title", "date", "device", "operator"], str] = {}  # the head of a report
     files: Annotated[list[Upload], Field(max_length=len(FILE_KEYS))] = []
     values: Annotated[dict[str, float | None], Field(max_length=200)] = {}  # of the sliders that were moved
 

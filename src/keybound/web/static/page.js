@@ -1,7 +1,8 @@
 // The page's state, and what each click does to it. HTML comes only from the server, which escapes users' text.
 
+import { recall, remember } from "./memory.js";
 import { drawSliders, element } from "./sliders.js";
-import { events, save, upload } from "./transport.js";
+import { events, isStored, save, upload } from "./transport.js";
 
 const FIRST_EXAMPLE = "bb84";
 const GRACE_MS = 500; // while a slider is dragged, a job has this long to give its key before the next replaces it
@@ -13,15 +14,20 @@ const parts = [...document.querySelectorAll(".part")];
 const start = await (await fetch("start")).json();
 const tab = crypto.randomUUID();
 
-let study, files, values; // what the user has given
-let sliders = ""; // those that are drawn, as JSON
+// What the user has given, all of which a reload keeps. `example` is the study's name in the menu, `borrowed` says that
+// its text is still an example's, and `checked` is a certificate, a report or a plan that is shown in the study's place.
+const given = { study: null, example: "", summary: "", borrowed: false, files: [], values: {}, about: {}, checked: null };
 let downloads = {};
 let running = null; // the job whose events are shown
 let waiting = null; // the timer of the job that is to replace it
 const progress = { explore: "", report: "" };
 
-const stem = () => study.name.replace(/(.)\.[^.]*$/, "$1");
-const job = (task) => ({ tab, task, study, files, values });
+const stem = () => (given.checked ?? given.study).name.replace(/(.)\.[^.]*$/, "$1");
+
+function job(task) {
+  const { study, files, values, about, checked } = given;
+  return checked ? { tab, task, study: checked, stored: true, about } : { tab, task, study, files, values, about };
+}
 
 function showProgress(task, text) {
   progress[task] = text;
@@ -47,10 +53,22 @@ function showError(text) {
 function clearResult() {
   for (const part of parts) part.replaceChildren();
   $("notes").textContent = "";
+  $("fits").hidden = true;
 }
 
-function fail(text) {
+function showFits(fits) {
+  const entry = ({ name, summary, text }) => {
+    const onclick = () => openStudy(upload(`${name}.toml`, text), name, summary);
+    return element("p", {}, element("button", { className: "button", onclick }, `Open ${name}`), summary);
+  };
+  const lead = element("p", {}, element("b", {}, "These counts do not fit the open study, but they fit:"));
+  $("fits").replaceChildren(lead, ...fits.map(entry));
+  $("fits").hidden = !fits.length;
+}
+
+function fail(text, fits = []) {
   clearResult();
+  showFits(fits);
   showError(text);
   $("details").hidden = true;
   offer({ study: downloads.study });
@@ -63,34 +81,45 @@ function fill(place, html) {
 
 function show(event, run) {
   if (event.text !== undefined && document.activeElement !== $("text")) $("text").value = event.text;
-  if (event.sliders && JSON.stringify(event.sliders) !== sliders) {
-    sliders = JSON.stringify(event.sliders);
-    for (const key in values) if (!event.sliders.some((slider) => slider.key === key)) delete values[key];
+  if (event.sliders) {
+    const { values } = given;
+    // While a later move waits, this list is not yet the one for `values`.
+    for (const key in waiting === null ? values : {}) if (!event.sliders.some((one) => one.key === key)) delete values[key];
     drawSliders($("sliders"), event.sliders, values, slid);
+    $("reset").hidden = !Object.keys(values).length;
   }
   if (event.study) Object.assign(run, { study: event.study, notes: event.notes });
   if (event.study && waiting === null) offer({ study: run.study });
   if (event.certificate) {
     run.answered = true;
     showError("");
+    $("fits").hidden = true;
     $("details").hidden = false;
-    $("notes").textContent = [...run.notes, ...event.chosen].join(" ");
+    $("notes").textContent = [...(run.notes ?? []), ...(event.chosen ?? [])].join(" ");
     if (waiting === null) offer({ study: run.study, certificate: event.certificate });
   }
+  if (event.verdict) {
+    $("checked").firstElementChild.textContent = event.verdict;
+    $("records").textContent = event.records;
+    $("records").classList.remove("stale");
+    $("details").hidden = false;
+  }
+  run.fits = event.fits ?? run.fits;
   for (const [place, html] of Object.entries(event.html ?? {})) {
     run.html[place] = html;
     if (!event.partial || performance.now() - run.since > REDRAW_MS) fill(place, html);
   }
   if (event.whole) fill(event.whole, run.html[event.whole]);
   if (event.progress) showProgress("explore", event.progress);
-  if (event.error) fail(event.error);
+  if (event.error) fail(event.error, run.fits);
 }
 
 // Until its successor arrives, nothing that is shown may pass for the result of the new input.
 function outdate() {
   for (const part of parts) part.classList.add("stale");
   offer({});
-  $("reset").hidden = !Object.keys(values).length;
+  $("reset").hidden = !Object.keys(given.values).length;
+  $("borrowed").hidden = !(given.borrowed && given.files.length);
   showProgress("explore", "Certifying the key");
 }
 
@@ -100,7 +129,9 @@ async function explore() {
   running?.controller.abort();
   outdate();
   const run = (running = { controller: new AbortController(), since: performance.now(), html: {} });
-  for await (const event of events(job("explore"), run.controller.signal)) show(event, run);
+  const lost = (given.checked ? [given.checked] : [given.study, ...given.files]).find((file) => file.content === null);
+  if (lost) fail(`error: ${lost.name} was too large to keep over a reload. Drop it again, or remove it.`);
+  else for await (const event of events(job("explore"), run.controller.signal)) show(event, run);
   run.answered = true;
   if (running === run && waiting === null) showProgress("explore", "");
 }
@@ -112,62 +143,83 @@ function slid() {
 }
 
 function resetSliders() {
-  values = {};
-  sliders = "";
+  given.values = {};
+  for (const row of $("sliders").children) delete row.dataset.drawn; // so that each is drawn anew
+  for (const control of $("sliders").querySelectorAll("input, select")) control.disabled = true;
 }
 
-function showFiles() {
+// Shows what the user has given, and starts on it.
+function open(notice = "") {
+  const { study, example, summary, files, checked } = given;
+  $("example").querySelector(".own")?.remove();
+  if (example) $("example").value = example;
+  else $("example").prepend(element("option", { className: "own", selected: true, disabled: true }, study.name));
+  $("summary").textContent = summary;
   const entry = (file) => {
-    const onclick = () => setFiles(files.filter((other) => other !== file));
+    const onclick = () => change({ files: files.filter((other) => other !== file) });
     const remove = element("button", { className: "button", ariaLabel: `Remove ${file.name}`, onclick }, "Remove");
     return element("li", {}, element("span", {}, file.name), remove);
   };
   $("files").replaceChildren(...files.map(entry));
-}
-
-function setFiles(chosen) {
-  files = chosen;
-  showFiles();
+  $("notice").textContent = notice;
+  document.body.classList.toggle("verifying", Boolean(checked));
+  $("checked").hidden = !checked;
+  $("checked").firstElementChild.textContent = checked?.name ?? "";
+  clearResult();
+  showError("");
   explore();
 }
 
-function setStudy(chosen, summary) {
-  study = chosen;
-  $("summary").textContent = summary;
-  $("sliders").replaceChildren();
-  resetSliders();
-  clearResult();
-  showError("");
+function change(changes, notice) {
+  Object.assign(given, { checked: null }, changes);
+  open(notice);
 }
 
-function pickExample() {
-  const example = start.examples.find(({ name }) => name === $("example").value);
-  $("example").querySelector(".own")?.remove();
-  setStudy(upload(`${example.name}.toml`, example.text), example.summary);
-  setFiles([]);
+// The files stay: counts are never given up for simulated ones unless the user removes them.
+function openStudy(study, example, summary, changes = {}, notice = "") {
+  $("sliders").replaceChildren();
+  change({ study, example, summary, borrowed: Boolean(example), values: {}, ...changes }, notice);
+}
+
+function pickExample(chosen) {
+  const { name, summary, text } = start.examples.find((example) => example.name === chosen);
+  openStudy(upload(`${name}.toml`, text), name, summary);
+}
+
+// The key of other statistics must not stand where that of a refused file is expected.
+function refuse(text) {
+  clearTimeout(waiting);
+  waiting = null;
+  running.controller.abort();
+  showProgress("explore", "");
+  fail(text);
 }
 
 // A file that the study names stays until it is dropped again. Any other is the count file, and replaces the last one.
 async function receive(list) {
   const dropped = [...list];
   if (!dropped.length) return;
-  if (dropped.reduce((sum, file) => sum + file.size, 0) > start.limit.bytes) return showError(start.limit.message);
+  if (dropped.reduce((sum, file) => sum + file.size, 0) > start.limit.bytes) return refuse(start.limit.message);
   let uploads;
   try {
     uploads = await Promise.all(dropped.map(async (file) => upload(file.name, await file.arrayBuffer())));
   } catch {
-    return showError("error: that cannot be read. Drop a file, not a folder.");
+    return refuse("error: that cannot be read. Drop a file, not a folder.");
   }
-  const own = uploads.find(({ name }) => /\.toml$/i.test(name));
-  const fresh = uploads.filter((file) => file !== own);
-  if (own) {
-    setStudy(own, "Your own study.");
-    $("example").querySelector(".own")?.remove();
-    $("example").prepend(element("option", { className: "own", selected: true, disabled: true }, own.name));
+  const studies = uploads.filter(({ name }) => /\.toml$/i.test(name));
+  const stored = uploads.filter((file) => !studies.includes(file) && isStored(file));
+  if (studies.length > 1 || stored.length > 1) {
+    return refuse("error: none of these was opened. Drop one study, or one file to verify, at a time.");
   }
-  const named = (file) => $("text").value.includes(file.name);
-  const replaced = (old) => fresh.some((file) => file.name === old.name || !(named(file) || named(old)));
-  setFiles([...files.filter((old) => !replaced(old)), ...fresh]);
+  const fresh = uploads.filter((file) => !studies.includes(file) && !stored.includes(file));
+  const text = studies.length ? await dropped[uploads.indexOf(studies[0])].text() : $("text").value;
+  const named = (file) => text.includes(file.name);
+  const gone = given.files.filter((old) => fresh.some((file) => file.name === old.name || !(named(file) || named(old))));
+  const names = (files) => files.map(({ name }) => name).join(" and ");
+  const notice = gone.length ? `${names(fresh)} took the place of ${names(gone)}.` : "";
+  const changes = { files: [...given.files.filter((old) => !gone.includes(old)), ...fresh], checked: stored[0] ?? null };
+  if (studies.length) openStudy(studies[0], "", "Your own study.", changes, notice);
+  else change(changes, notice);
 }
 
 async function saveReport() {
@@ -182,7 +234,8 @@ async function saveReport() {
   offer(downloads);
 }
 
-$("example").onchange = pickExample;
+$("example").onchange = () => pickExample($("example").value);
+$("leave").onclick = () => change({});
 for (const input of [$("study-file"), $("count-file")]) {
   input.onchange = () => receive(input.files).finally(() => (input.value = ""));
 }
@@ -190,9 +243,9 @@ $("text").oninput = () => {
   clearTimeout(waiting);
   running.controller.abort();
   resetSliders();
+  Object.assign(given, { study: upload(given.study.name, $("text").value), summary: "Edited on this page.", borrowed: false });
+  $("summary").textContent = given.summary;
   outdate();
-  study = upload(study.name, $("text").value);
-  $("summary").textContent = "Edited on this page.";
   waiting = setTimeout(explore, TYPING_MS);
 };
 $("reset").onclick = () => {
@@ -213,5 +266,12 @@ for (const type of ["dragover", "dragleave", "drop"]) {
 
 $("version").textContent = start.version;
 $("example").append(...start.examples.map(({ name, summary }) => element("option", { title: summary }, name)));
-$("example").value = FIRST_EXAMPLE;
-pickExample();
+Object.assign(given, recall());
+for (const input of $("about").querySelectorAll("input")) {
+  input.value = given.about[input.name] ?? "";
+  input.oninput = () => (given.about[input.name] = input.value);
+}
+addEventListener("pagehide", () => remember(given));
+document.addEventListener("visibilitychange", () => remember(given)); // a hidden tab may be discarded
+if (given.study) open();
+else pickExample(FIRST_EXAMPLE);

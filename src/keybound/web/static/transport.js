@@ -11,6 +11,11 @@ export function upload(name, content) {
   return { name, content: btoa(binary) };
 }
 
+// Whether a file is one to verify: a certificate, a plan or a report. No count file starts as they do.
+export function isStored({ name, content }) {
+  return /\.(json|html?)$/i.test(name) || /^(\xef\xbb\xbf)?\s*(\{\s*"|<!doctype html)/i.test(atob(content.slice(0, 200)));
+}
+
 // Yields the job's events. A failure is an event too; an aborted job just ends.
 export async function* events(job, signal) {
   try {
