@@ -97,7 +97,7 @@ def test_no_light_is_the_greatest_loss(read):
         ("t,loss_db\n0,3\n0,2", {}, "row 3.*same time"),
         ("t,loss_db\n0,3\n2,2\n1,2", {}, "row 4.*turn back"),
         ("t,loss_db\n0,3\n1e300,2", {}, "row 3.*no time within"),
-        ("t,loss_db\n01/07/2025 12:00:00,3\n01/07/2025 12:00:01,2", {}, "row 2.*no time like"),
+        ("t,loss_db\n32/07/2025 12:00:00,3\n32/07/2025 12:00:01,2", {}, "row 2.*no time like"),
         ("t,loss_db\n2025-07-01 12:00:00Z,3\n2025-07-01 12:00:01,2", {}, "row 3.*time zone"),
         ("t,loss_db\n0,3\n1,3\n2,3\n5400,3\n5401,3", {}, "row 5.*from 2 s to 5400 s. Choose one pass"),
         ("t,loss_db\n0,3\n1,3\n2,3\n5400,3\n5401,3", {"window_s": [100, 200]}, "Choose one pass"),

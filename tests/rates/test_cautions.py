@@ -34,3 +34,54 @@ def test_added_blocks_are_counted_beside_the_loss_that_rounds_implies(rounds, lo
 def test_only_blocks_without_their_pulses_are_in_doubt(counts, is_warned):
     design = {"rounds": 1e6, "alice_key_basis": 0.5, "bob_key_basis": 0.5}
     assert ("blocks-added" in warnings(protocol="bb84", schedule=design, data={"counts": counts})) == is_warned
+
+
+def by_state(x_rows, z_rows="0,Z,1000000,9900,100\n1,Z,1000000,100,9900\n"):
+    return {"counts": "state,basis,sent,detected_0,detected_1\n" + z_rows + x_rows}
+
+
+KEY_STATES_IN_X = "0,X,1000000,5000,5000\n1,X,1000000,5000,5000\n"
+PLUS = "+,X,1000000,9900,100\n"
+
+
+def test_three_states_need_the_x_results_of_the_key_states():
+    summed = {"counts": "basis,sent,detections,errors\nZ,1000000,10000,100\nX,1000000,10000,100"}
+    message = warnings(protocol="three-state", data=summed)["key-states-untested"]
+    assert message.splitlines()[1:] == [
+        "  state,basis,sent,detected_0,detected_1",
+        "  0,X,...,...,...",
+        "  1,X,...,...,...",
+    ]
+    assert "Add these rows" in warnings(protocol="three-state", data=by_state(PLUS))["key-states-untested"]
+    assert not warnings(protocol="three-state", data=by_state(PLUS + KEY_STATES_IN_X))
+    assert not warnings(protocol="bb84", data=summed)
+
+
+def test_a_detector_that_never_clicks():
+    silent = by_state("0,X,1000000,0,5000\n1,X,1000000,0,5000\n+,X,1000000,0,100\n")
+    assert "detector X0 never clicks" in warnings(protocol="three-state", data=silent)["silent-detector"]
+    absent = {"efficiency": {"Z0": 1, "Z1": 1, "X0": 0, "X1": 1}, "dark_count_probability": 0}
+    assert not warnings(protocol="three-state", data=silent, receiver=absent)
+    assert "silent-detector" not in warnings(protocol="three-state", data=by_state("+,X,1000000,10000,0\n"))
+
+
+@pytest.mark.parametrize(
+    ("tables", "named"),
+    [
+        ({"finite": {"rounds": 1e9, "secrecy": 0.9999999}}, "finite.secrecy = 0.9999999:"),
+        ({"finite": {"rounds": 1e9, "correctness": 0.002}}, "finite.correctness = 0.002:"),
+        ({"data": by_state(PLUS) | {"failure_probability": 0.05}}, "data.failure_probability = 0.05:"),
+        ({"finite": {"rounds": 1e9, "secrecy": 1e-3}}, ""),
+    ],
+)
+def test_a_large_failure_probability(tables, named):
+    message = warnings(protocol="three-state", **tables).get("weak-security", "")
+    assert message.startswith(named)
+    assert bool(message) == bool(named)
+
+
+def test_only_a_finite_run_prices_the_tests():
+    study = kb.Study(protocol="bb84", schedule={}, optimize={"schedule.alice_key_basis": [0.5, 0.99]})
+    result = kb.key_rate(study)
+    assert result.study.schedule.alice_key_basis == pytest.approx(0.99)
+    assert [warning.code for warning in result.warnings] == ["tests-not-priced"]

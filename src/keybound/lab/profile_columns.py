@@ -153,6 +153,10 @@ def _unclear(grid: Grid, what: str, headers: Sequence[str], keys: str) -> InputE
     return grid.error(grid.header, f"which column is {what}: {choices}? Name it with {keys}.")
 
 
+def has_time_unit(header: str) -> bool:
+    return not _SECONDS.keys().isdisjoint(_words(header))
+
+
 def _seconds(header: str) -> float | None:
     """A bare header means seconds. One that speaks of dates does not: spreadsheets count those in days."""
     words = _words(header)

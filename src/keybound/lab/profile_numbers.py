@@ -7,16 +7,21 @@ from datetime import datetime, timedelta
 from decimal import Decimal
 from functools import lru_cache
 
-from keybound.core.errors import quoted
+from keybound.core.errors import InputError, quoted
 from keybound.core.schema.channel import LATEST_TIME, MOST_LOSS_DB
 from keybound.lab.counts.cells import Column, means_blank, unguarded
 from keybound.lab.counts.numerals import Numeral, parse_numeral
-from keybound.lab.profile_columns import Columns
+from keybound.lab.profile_columns import Columns, has_time_unit
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _SPELT_DATE = re.compile(rf"([0-9]{{1,2}})[ -]({'|'.join(_MONTHS)})[ -]([0-9]{{4}}) ", re.IGNORECASE)
 _YEAR_FIRST = re.compile(r"(?P<year>[0-9]{4})([/.])(?P<month>[0-9]{1,2})\2(?P<day>[0-9]{1,2})[ T]")
-_DAY_FIRST = re.compile(r"(?P<day>[0-9]{1,2})\.(?P<month>[0-9]{1,2})\.(?P<year>[0-9]{4}),? ")  # 01/07 could be January
+_DAY_FIRST = re.compile(r"(?P<day>[0-9]{1,2})\.(?P<month>[0-9]{1,2})\.(?P<year>[0-9]{4}),? ")
+_SLASHED = [
+    re.compile(rf"(?P<{first}>[0-9]{{1,2}})/(?P<{second}>[0-9]{{1,2}})/(?P<year>[0-9]{{4}}),? ")
+    for first, second in (("day", "month"), ("month", "day"))
+]
+_SERIAL_DAYS = 20_000, 3_000_000  # dates as spreadsheets and astronomers number them
 _CLOCK = re.compile(r"([0-9]{1,2}):([0-5][0-9]):([0-5][0-9](?:[.,][0-9]+)?)")
 _MINUS = tuple("-−–－")
 
@@ -44,12 +49,7 @@ def times_s(columns: Columns, marks: set[str]) -> list[float]:
     """Return each row's time in seconds. Dates and times of day count from the earliest."""
     column = columns.time
     if ":" in str(column.cells[0]):
-        moments = [_moment(column, index) for index in range(len(column.cells))]
-        for index, moment in enumerate(moments):
-            if (moment.tzinfo is None, moment.year == 1) != (moments[0].tzinfo is None, moments[0].year == 1):
-                raise column.error(index, "only some times have a date or a time zone. Write them all alike.")
-        start = min(moments)
-        return [(moment - start).total_seconds() for moment in moments]
+        return _dated_times(column)
     if columns.seconds is None:
         raise column.error(0, 'a number of what? Name its unit in the header, like "Time (s)": s, ms, min, h or d.')
     times, unit = [], Decimal(repr(columns.seconds))
@@ -58,7 +58,34 @@ def times_s(columns: Columns, marks: set[str]) -> list[float]:
         if percent or abs(value * unit) > LATEST_TIME:
             raise column.error(index, f"{quoted(column.cells[index])} is no time within ±{LATEST_TIME:g} s.")
         times.append(float(value * unit))
+    if not has_time_unit(column.header) and _SERIAL_DAYS[0] < min(times) < max(times) < min(
+        _SERIAL_DAYS[1], min(times) + 2
+    ):
+        raise column.error(
+            0, 'seconds, or a date as a number of days? Say which in the header: "Time (s)" or "Time (d)".'
+        )
     return times
+
+
+def _dated_times(column: Column) -> list[float]:
+    """Read 01/07/2025 both ways round. Only the differences count, so the two often agree."""
+    readings, refusals = [], []
+    for slashed in _SLASHED if _SLASHED[0].match(unguarded(str(column.cells[0]))) else (_DAY_FIRST,):
+        try:
+            moments = [_moment(column, index, slashed) for index in range(len(column.cells))]
+        except InputError as error:
+            refusals.append(error)
+            continue
+        for index, moment in enumerate(moments):
+            if (moment.tzinfo is None, moment.year == 1) != (moments[0].tzinfo is None, moments[0].year == 1):
+                raise column.error(index, "only some times have a date or a time zone. Write them all alike.")
+        start = min(moments)
+        readings.append([(moment - start).total_seconds() for moment in moments])
+    if not readings:
+        raise refusals[0]
+    if readings[0] != readings[-1]:
+        raise column.error(0, 'the day or the month could come first. Write the dates like "2025-07-01 12:00:05".')
+    return readings[0]
 
 
 def losses_db(columns: Columns, rows: Sequence[int], marks: set[str]) -> list[float]:
@@ -116,14 +143,14 @@ def _number(column: Column, index: int, marks: set[str]) -> tuple[Decimal, bool]
     return sign * values.pop(), numeral.percent
 
 
-def _moment(column: Column, index: int) -> datetime:
+def _moment(column: Column, index: int, year_last: re.Pattern[str]) -> datetime:
     text = unguarded(str(column.cells[index]))
     if clock := _CLOCK.fullmatch(text):
         hours, minutes, seconds = (float(part.replace(",", ".")) for part in clock.groups())
         return datetime.min + timedelta(hours=hours, minutes=minutes, seconds=seconds)
     if spelt := _SPELT_DATE.match(text):
         text = f"{spelt[3]}-{_MONTHS.index(spelt[2].lower()) + 1:02}-{spelt[1]:0>2} {text[spelt.end() :]}"
-    elif date := _YEAR_FIRST.match(text) or _DAY_FIRST.match(text):
+    elif date := _YEAR_FIRST.match(text) or year_last.match(text):
         clock_time = re.sub(r"^(?=[0-9]:)", "0", text[date.end() :])
         text = f"{date['year']}-{date['month']:0>2}-{date['day']:0>2} {clock_time}"
     try:

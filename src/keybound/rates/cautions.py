@@ -17,7 +17,7 @@ _FEW_CLICKS = 30  # that may all fall on one of two detectors by chance
 def about_counts(parties: Parties, table: CountTable) -> list[ResultWarning]:
     """Return the warnings about a measured table."""
     of_receiver = [] if parties.relay else _untested_key_states(parties, table) + _silent_detectors(parties, table)
-    return added_blocks(parties, table) + of_receiver
+    return _added_blocks(parties, table) + of_receiver
 
 
 def free_tests(study: Study) -> list[ResultWarning]:
@@ -70,7 +70,7 @@ def _silent_detectors(parties: Parties, table: CountTable) -> list[ResultWarning
     return found
 
 
-def added_blocks(parties: Parties, table: CountTable) -> list[ResultWarning]:
+def _added_blocks(parties: Parties, table: CountTable) -> list[ResultWarning]:
     """Warn where blocks were summed and no column `sent` shows whether `rounds` is their total."""
     rounds = parties.schedule and parties.schedule.rounds
     if table.blocks == 1 or not rounds or table.rows[0].sent is not None:

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from keybound.core.balls import precise
+from keybound.core.cautions import weak_security
 from keybound.core.errors import InputError, ResultWarning
 from keybound.core.finite.run import design_time
 from keybound.core.schema.data import Data
@@ -16,7 +17,7 @@ from keybound.core.study.model import Study
 from keybound.core.study.setup import Setup, parse
 from keybound.lab.block_size import with_rounds
 from keybound.lab.loss_profile import with_profile
-from keybound.rates.cautions import added_blocks
+from keybound.rates.cautions import about_counts
 from keybound.rates.cutoff import automatic_cutoff
 from keybound.rates.omega import with_best_omega
 
@@ -54,7 +55,7 @@ def resolve(study: Study, table: CountTable | None = None) -> Resolved:
             warnings.append(ResultWarning("prediction-unused", message))
         elif not after and (table.counted or finite.prediction):
             prediction = _prediction(setup, finite, table)
-    warnings += added_blocks(setup.parties, table)
+    warnings += weak_security(study) + (about_counts(setup.parties, table) if study.data else [])
     if setup.senders[0].intensities and not setup.cutoff:
         key_rows(setup.parties, prediction, setup.parties.all_events(prediction))
         cutoff, held = automatic_cutoff(setup, prediction)

@@ -78,12 +78,21 @@ def from_file(tmp_path, *times):
         ("2025/07/01 23:59:50", "2025/07/02 00:00:05"),
         ("01.07.2025 23:59:50", "02.07.2025 00:00:05"),
         ("30.6.2025, 23:59:50.5", "1.7.2025, 0:00:05.5"),
+        ("14/07/2025 23:59:50", "15/07/2025 00:00:05"),
+        ("7/14/2025 23:59:50", "7/15/2025 0:00:05"),
+        ("01/07/2025 12:00:00", "01/07/2025 12:00:15"),
     ],
 )
-def test_dates_across_midnight(tmp_path, times):
+def test_dates(tmp_path, times):
     assert from_file(tmp_path, *times) == ((0, 30), (15, 30))
 
 
 def test_a_date_whose_month_could_be_its_day_is_refused(tmp_path):
-    with pytest.raises(kb.InputError, match="is no time like"):
-        from_file(tmp_path, "01/07/2025 12:00:00", "01/07/2025 12:00:05")
+    with pytest.raises(kb.InputError, match="the day or the month"):
+        from_file(tmp_path, "01/07/2025 23:59:50", "02/07/2025 00:00:05")
+
+
+def test_a_spreadsheets_days_are_not_taken_for_seconds(tmp_path):
+    with pytest.raises(kb.InputError, match="seconds, or a date as a number of days"):
+        from_file(tmp_path, 45852.5414351852, 45852.5415509259)
+    assert from_file(tmp_path, 45852, 45867) == ((45852, 30), (45867, 30))
