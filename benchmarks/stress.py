@@ -17,13 +17,15 @@ from unittest import mock
 import keybound as kb
 from benchmarks.random_runs import PLAIN_SEEDS, random_case
 from keybound.core.balls import precise
+from keybound.core.finite.key import CHOSEN_BEFORE
 from keybound.core.finite.run import Run
+from keybound.core.result import CONDITIONS
 from keybound.core.study.setup import parse
 from keybound.design.forecast import Forecast
 from keybound.lab.counts.writing import format_counts
 from keybound.lab.simulation import simulate
 from keybound.rates import certified
-from keybound.rates.proof_search import Hint, fixed_cost
+from keybound.rates.proof_search import Hint
 from keybound.rates.resolution import resolve
 from keybound.rates.run_proof import ProofBuilder
 
@@ -61,16 +63,16 @@ def attempt(seed: int) -> Outcome:
     bounds, trials = list[Any](), list[Any]()
     try:
         with (
-            mock.patch.object(certified, "certified_bounds", _recorded(certified.certified_bounds, bounds)),
+            mock.patch.object(certified, "certify", _recorded(certified.certify, bounds)),
             mock.patch.object(ProofBuilder, "best_key", _recorded(ProofBuilder.best_key, trials)),
         ):
             result = kb.key_rate(study_of(seed))
         verified = kb.verify(json.loads(json.dumps(result.certificate)))
         if _key(verified) != _key(result):
             raise AssertionError(f"verify gives {_key(verified)}, and rate {_key(result)}")
-        if result.conditional:
+        if {warning.code for warning in result.warnings} & CONDITIONS.keys() - {CHOSEN_BEFORE}:
             raise AssertionError(f"an honest run is conditional: {[warning.code for warning in result.warnings]}")
-        gap = _finite_gap(result, trials[-1].score) if result.finite else max(abs(entry.gap) for entry in bounds[-1])
+        gap = _finite_gap(result, trials[-1].score) if result.finite else max(abs(entry.gap) for entry in bounds)
     except Exception as error:  # a crash is a failure like any other, and must not end the run
         message = f"{type(error).__name__}: {error}"
         return Outcome(seed, case.kinds, math.inf, goal, time.process_time() - start, error=message)
@@ -101,7 +103,7 @@ def _finite_gap(result: kb.Result, score: float) -> float:
         result = kb.key_rate(result.study.with_values({"data": None}))
         assert result.finite and result.study.finite
     point = resolve(result.study)
-    primal = score - result.finite.leaked_bits - fixed_cost(Run(point.setup, point.table))
+    primal = score - result.finite.leaked_bits - float(Run(point.setup, point.table).comparison_bits())
     if result.study.finite.design == "before":
         primal = max(primal, Forecast(point, 0.0).key(Hint(), 2e-3))
     return max(0.0, primal - 1 - result.finite.key_bits) / primal if primal > 1 else 0.0

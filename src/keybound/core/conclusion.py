@@ -1,38 +1,57 @@
 """What finding and verifying a result share: checked bounds and a run's proof become a result."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from flint import arb
 
 from keybound.core import certificate
 from keybound.core.assumptions import assumptions
-from keybound.core.asymptotic import Analysis
+from keybound.core.asymptotic import Analysis, AsymptoticProof
 from keybound.core.balls import below, precise
 from keybound.core.errors import CertificateError, ResultWarning
 from keybound.core.finite.key import FiniteResult, key_length, reviewed
+from keybound.core.finite.proofs import RunProof
 from keybound.core.finite.run import Run
+from keybound.core.named_proofs import write_asymptotic, write_run
+from keybound.core.proof.key_rate import Rate
 from keybound.core.result import NOT_SHOWN_POSSIBLE, Result, claims
 from keybound.core.statistics.bases import BASIS_DEPENDENT, BASIS_UNTESTED
 from keybound.core.study.setup import Setup
 
 
 @precise
+def proved(
+    analysis: Analysis,
+    asymptotic: AsymptoticProof | None,
+    runs: Sequence[tuple[Run, RunProof]],
+    warnings: Sequence[ResultWarning] = (),
+    bounds: Sequence[arb] = (),
+) -> Result:
+    """Check the proofs, and return their result. `bounds` are those on the objectives, if checked already."""
+    rate = analysis.rate(asymptotic, bounds)
+    keys = [(run, key_length(run, proof)) for run, proof in runs]
+    stored: dict[str, Any] = {"keys": {run.basis: write_run(proof, run.model) for run, proof in runs}} if runs else {}
+    if asymptotic:
+        stored["asymptotic"] = write_asymptotic(asymptotic, analysis)
+        warnings = (*witness_warnings(analysis, asymptotic), *warnings)
+    return conclude(analysis, rate, keys, stored, warnings)
+
+
 def conclude(
     analysis: Analysis,
-    bounds: Sequence[arb],
-    proof: certificate.Proof,
-    run: Run | None,
-    warnings: Sequence[ResultWarning] = (),
+    rate: Rate,
+    keys: Sequence[tuple[Run, FiniteResult]],
+    stored: Mapping[str, Any],
+    warnings: Sequence[ResultWarning],
 ) -> Result:
-    """Return the result that follows from the checker's bounds on the analysis's objectives, and from a finite run."""
+    """Return checked numbers with all that must be said of them, and with a certificate that holds `stored`."""
     setup, table = analysis.setup, analysis.table
     modelled = setup.link.warnings() if setup.study.data is None else ()
-    warnings = (*analysis.observations.warnings, *_witness_warnings(analysis, proof), *modelled, *warnings)
-    rate = analysis.rate(analysis.charged(bounds, proof.asymptotic, proof.witness))
+    warnings = (*analysis.observations.warnings, *modelled, *warnings)
     length = None
-    if run is not None and proof.finite is not None:
-        doubtful = any(warning.code in (BASIS_DEPENDENT, BASIS_UNTESTED) for warning in warnings)
-        length, cautions = reviewed(key_length(run, proof.finite), run.tally, doubtful)
+    if keys:
+        length, cautions = reviewed(keys, any(w.code in (BASIS_DEPENDENT, BASIS_UNTESTED) for w in warnings))
         warnings += cautions
     speed = _bits_per_second(setup, rate.key_rate, length)
     return Result(
@@ -40,27 +59,26 @@ def conclude(
         bits_per_second=speed,
         finite=length,
         warnings=warnings,
-        assumptions=assumptions(setup, table, after=bool(run and run.after)),
+        assumptions=assumptions(setup, table, after=bool(keys and keys[0][0].after)),
         study=setup.study,
-        certificate=certificate.encode(setup, table, claims(rate, speed, length, warnings), proof),
+        certificate=certificate.encode(setup.study, table, claims(rate, speed, length, warnings), stored),
     )
 
 
-def _witness_warnings(analysis: Analysis, proof: certificate.Proof) -> list[ResultWarning]:
+def witness_warnings(analysis: Analysis, proof: AsymptoticProof) -> list[ResultWarning]:
     if analysis.setup.study.data is None or proof.witness is not None:
         return []
-    if analysis.table.counted and not analysis.setup.format_one:
+    if analysis.table.counted:
         raise CertificateError("it has no witness that its counts are possible")
-    message = (
-        f"Nothing here shows that any channel can give the numbers in {analysis.table.origin} from the stated source. "
-        "If none can, every bound has a proof. So this result is conditional. "
+    return [not_shown_possible(analysis.table.origin, "Give counts, or error bars.")]
+
+
+def not_shown_possible(origin: str, mend: str) -> ResultWarning:
+    return ResultWarning(
+        NOT_SHOWN_POSSIBLE,
+        f"Nothing here shows that any channel can give the numbers in {origin} from the stated source. "
+        f"If none can, every bound has a proof. So this result is conditional. {mend}",
     )
-    mend = "`keybound rate` on the same study and data makes a certificate that shows it."
-    return [
-        ResultWarning(
-            NOT_SHOWN_POSSIBLE, message + (mend if analysis.setup.format_one else "Give counts, or error bars.")
-        )
-    ]
 
 
 def key_setting_share(setup: Setup) -> arb:
@@ -68,7 +86,7 @@ def key_setting_share(setup: Setup) -> arb:
 
     It turns the key rate into bits per round, so it is 1 too where that is per round already.
     """
-    schedule = None if setup.protocol.per_round else setup.parties.schedule
+    schedule = None if setup.protocol.units.after_sifting else setup.parties.schedule
     return schedule.kept("Z") * sum(map(schedule.setting, setup.parties.key_settings), arb(0)) if schedule else arb(1)
 
 

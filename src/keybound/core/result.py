@@ -5,17 +5,22 @@ from typing import Any
 
 from keybound.core.display import html_table, rounded
 from keybound.core.errors import ResultWarning
-from keybound.core.finite.key import FiniteResult
+from keybound.core.finite.key import CHOSEN_BEFORE, FiniteResult
 from keybound.core.proof.key_rate import Rate
 from keybound.core.statistics.balance import EQUAL_BITS_ASSUMED
 from keybound.core.statistics.bases import BASIS_DEPENDENT
+from keybound.core.statistics.counts import ROWS_MAY_REPEAT
 from keybound.core.study.model import Study
 
 NOT_SHOWN_POSSIBLE = "data-not-shown-possible"
+OLD_LEAK_MODEL = "old-leak-model"
 CONDITIONS = {
     BASIS_DEPENDENT: "an assumption that the data contradict",
     NOT_SHOWN_POSSIBLE: "the data being possible, which is not shown",
     EQUAL_BITS_ASSUMED: "equally likely key bits, which the data contradict",
+    ROWS_MAY_REPEAT: "the added rows holding different pulses, which is not shown",
+    CHOSEN_BEFORE: "its proof having been fixed before the run, which no file shows",
+    OLD_LEAK_MODEL: "a model of the leak that only old certificates use",
 }
 """The warnings that make a result conditional, each with what it is then conditional on."""
 
@@ -38,6 +43,7 @@ class Result:
     study: Study
     certificate: dict[str, Any] = field(compare=False)
     bits_per_second: float | None = None  # after sifting, if the study has a clock
+    paper_key_rate: float = 0.0  # by the paper's formula; `key_rate` is the best that is proved
 
     @property
     def certified(self) -> bool:
@@ -94,7 +100,13 @@ def claims(
     """Return the fields that a result and its certificate share."""
     fields = rate._asdict() | {
         "bits_per_second": bits_per_second,
-        "finite": finite and asdict(finite),
+        "finite": finite and _finite_claims(finite),
         "warnings": [asdict(item) for item in warnings],
     }
     return {name: value for name, value in fields.items() if value is not None}
+
+
+def _finite_claims(finite: FiniteResult) -> dict[str, Any]:
+    fields = asdict(finite)
+    keys = fields.pop("keys")
+    return fields | ({"keys": list(keys)} if keys else {})

@@ -12,18 +12,19 @@ import math
 from collections.abc import Sequence
 
 from keybound.core.finite.run import Run
-from keybound.core.problem import Objective, Term
-from keybound.solver.attack import Attack
-from keybound.solver.finite import Logarithms
+from keybound.core.guesses import class_of
+from keybound.core.problem import Term
+from keybound.solver.carriers import Logarithms
+from keybound.solver.finite import RunSolution
 
 
 class Envelope:
     """Use it under `balls.precise`."""
 
-    def __init__(self, run: Run, logarithms: Logarithms, x: Sequence[float], attack: Attack) -> None:
-        self._run, self._logarithms, self._attack = run, logarithms, attack
-        self._x = [min(value, 1 - 1e-6) for value in x]
-        self._omegas = [omega or 0.0 for omega in run.setup.omegas]
+    def __init__(self, run: Run, omegas: Sequence[float], logarithms: Logarithms, solution: RunSolution) -> None:
+        self._run, self._omegas, self._pieces = run, omegas, solution.pieces.tolist()
+        self._gains = {index: list(map(math.expm1, logs)) for index, logs in logarithms.items()}
+        self._x, self._yields = solution.x.clip(max=1 - 1e-6).tolist(), solution.yields().tolist()
         self._own, self._own_shape = self._terms(run), self._shape(run)
 
     def change(self, other: Run) -> float | None:
@@ -43,7 +44,7 @@ class Envelope:
         own, new = self._run.setup, other.setup
         devices = [(setup.study.source, setup.study.receiver) for setup in (own, new)]
         events = [[(event.basis, event.cells) for event in run.tally.events] for run in (self._run, other)]
-        if devices[0] != devices[1] or own.protocol.pairing or events[0] != events[1] or self._own[-1]:
+        if devices[0] != devices[1] or not own.protocol.fixed_weights or events[0] != events[1] or self._own[-1]:
             return None
         before, after = own.parties.schedule, new.parties.schedule
         assert before and after
@@ -62,7 +63,7 @@ class Envelope:
         kets = {id(component.state): component.state for component in problem.components}
         identities = [problem.rows[index] for index in model.identities]
         return (
-            (run.setup.omegas, problem.outcomes, len(model.pieces(self._omegas))),
+            (run.setup.omegas, run.setup.parties.comparison, problem.outcomes, len(model.pieces(self._omegas))),
             [(event.basis, event.cells) for event in model.events],
             [float(component.epsilon) for component in problem.components],
             [list(map(complex, ket)) for ket in kets.values()],
@@ -78,22 +79,14 @@ class Envelope:
             else:
                 terms.append(x * (self._probability(rows[most].terms) + float(surplus)))
         terms.append(0.0)
-        solved = self._run.model.pieces(self._omegas)
-        for piece, before, values in zip(model.pieces(self._omegas), solved, self._attack.pieces, strict=True):
-            if piece.carrier_class in self._logarithms:
-                ok, error = map(math.expm1, self._logarithms[piece.carrier_class])
-                factor = ok * values[0] * _ratio(piece.clicks, before.clicks)
-                factor += (error - ok) * values[1] * _ratio(piece.errors, before.errors)
-                factor -= min(ok, error, 0) * (values[2] * _ratio(piece.missed, before.missed) + float(piece.deficit))
-                event = -1 if piece.event is None else piece.event
-                terms[event] -= factor * (1 if piece.event is None else 1 - self._x[event])
+        for (event, kind, results, carrier), values in zip(model.pieces(self._omegas), self._pieces, strict=True):
+            gains = {result: own for result in results if (own := self._gains.get(class_of(kind, result)))}
+            gain = sum(ok * values[k] + (error - ok) * values[2 + k] for k, (ok, error) in gains.items())
+            gain -= min([0.0, *map(min, gains.values())]) * values[-1]
+            kept = 1 if event is None else 1 - self._x[event]
+            terms[-1 if event is None else event] -= gain * float(carrier.share) * kept
         return [term * run.finite.rounds for term in terms]
 
     def _probability(self, terms: Sequence[Term]) -> float:
-        yields = self._attack.yields
+        yields = self._yields
         return sum([float(weight) * yields[component][outcome] for component, outcome, weight in terms])
-
-
-def _ratio(objective: Objective, before: Objective) -> float:
-    """The weights of a piece all move together."""
-    return float(objective[0].weight) / weight if objective and before and (weight := float(before[0].weight)) else 0.0

@@ -14,7 +14,7 @@ from keybound.core.finite.run import Run
 from keybound.core.proof.key_rate import entropy
 from keybound.core.study.model import Study
 from keybound.design.forecast import Forecast
-from keybound.rates.proof_search import Hint, ProofSearch, fixed_cost
+from keybound.rates.proof_search import Hint, ProofSearch
 from keybound.rates.resolution import Resolved, resolve
 from keybound.solver.bounds import certify, estimate
 from keybound.solver.program import Program
@@ -124,7 +124,7 @@ def _finite(point: Resolved, public: bool) -> Merit:
     if not run.tally.sifted > 0:
         return FAILED
     best = ProofSearch(run, point.prediction).best_key()
-    carrying, errors = best.design.carriers[0]
+    carrying, errors = best.key_carriers
     if point.setup.study.data is None and (carrying < 1 or errors > 0.45 * carrying):
         # The bound is saturated, and flat. The number of rounds that would give key still has a slope.
         before = resolve(point.setup.study.with_values({"finite.design": "before"}))
@@ -133,5 +133,5 @@ def _finite(point: Resolved, public: bool) -> Merit:
         return Merit(-1 / (1 + best.choice.exponent * float(run.tally.sifted)), 1.0, 0.0)
     secret = carrying * float(1 - entropy(errors / carrying))
     # A proof's choice may follow the announced counts, but not the bit errors, from which the leak is estimated.
-    spent = fixed_cost(run) + (0.0 if public and point.table.counted else leak(run))
+    spent = float(run.comparison_bits()) + (0.0 if public and point.table.counted else leak(run))
     return Merit(carrying, errors / carrying, max(secret - best.score + spent, 1.0))

@@ -4,16 +4,13 @@ Both are unchecked, and smooth enough to climb. Use them under `balls.precise`.
 """
 
 import math
-from collections.abc import Callable, Sequence
-
-import numpy as np
+from collections.abc import Callable
 
 from keybound.core.finite.key import leak
 from keybound.core.finite.run import Run
 from keybound.design.envelope import Envelope
-from keybound.rates.proof_search import Hint, ProofSearch, Trial, fixed_cost
+from keybound.rates.proof_search import Hint, ProofSearch, Trial
 from keybound.rates.resolution import Resolved
-from keybound.solver.attack import AttackProgram
 from keybound.solver.conic import Tuning
 
 _LN2 = math.log(2)
@@ -29,13 +26,9 @@ class Forecast(ProofSearch):
         self.cutoff, self._code_cost = point.setup.cutoff, code_cost
         super().__init__(Run(point.setup, point.table), point.prediction)
         self._fixed += code_cost
-        self._leak, self._hashing = leak(self._run), fixed_cost(self._run)
+        self._leak, self._hashing = leak(self._run), float(self._run.comparison_bits())
         self._envelope: Envelope | None = None
         self._trial: Trial
-
-    def _program_for(self, counts: Sequence[float] | np.ndarray, rounds: float) -> AttackProgram:
-        self._attacks = AttackProgram(self._run.model, self.omegas, np.array(counts), rounds, self._typical)
-        return self._attacks
 
     @property
     def cost(self) -> float:
@@ -87,15 +80,17 @@ class Forecast(ProofSearch):
         trial, run = self._trial, Run(nearby.setup, nearby.table)
         unit = trial.choice.exponent * _LN2
         if self._envelope is None:
-            self._envelope = Envelope(self._run, trial.choice.logarithms, trial.design.x.tolist(), self._attack)
+            self._envelope = Envelope(
+                self._run, self.omegas, self._advised(trial, self._each).logarithms, trial.solution
+            )
         evidence = self._envelope.change(run)
         if evidence is None:
             other = Forecast(nearby, self._code_cost)
             other._resize(self._size)
-            gain = other._try(trial.choice._replace(partition=other._each), _TUNING).score - trial.score
+            gain = other._try(trial.choice._replace(partition=other._each), _TUNING, free=True).score - trial.score
         else:
             gain = (evidence * self._size - float(run.budget() - self._run.budget())) / unit
-        gain -= (leak(run) - self._leak) * self._size + fixed_cost(run) - self._hashing
+        gain -= (leak(run) - self._leak) * self._size + float(run.comparison_bits()) - self._hashing
         return gain / self._unit_of_reach() if of_reach else gain
 
     def _unit_of_reach(self) -> float:
@@ -103,11 +98,11 @@ class Forecast(ProofSearch):
         return self._trial.budget / (self._trial.choice.exponent * _LN2) + self._hashing
 
     def _tune(self, hint: Hint, negligible: Callable[[float], float], solves: int) -> float:
-        """Keep the best trial and its attack, and return what more trials might gain."""
+        """Keep the best trial, and return what more trials might gain."""
         self._envelope, solved = None, False
         for trial in self._trials(hint, _TUNING, lambda score: negligible(score - self.cost), solves):
             if not solved or trial.score > self._trial.score:
-                self._trial, self._attack, solved = trial, self._attacks.last_attack(), True
+                self._trial, solved = trial, True
         return self._gain
 
     def _resize(self, size: float) -> None:

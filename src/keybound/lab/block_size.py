@@ -5,7 +5,7 @@ import math
 from keybound.core import limits
 from keybound.core.balls import precise
 from keybound.core.errors import refuse
-from keybound.core.finite.run import Run
+from keybound.core.finite.run import runs
 from keybound.core.study.model import Study
 from keybound.core.study.setup import parse
 
@@ -24,7 +24,7 @@ def with_rounds(study: Study) -> Study:
             "finite.rounds, with dropped_rounds = true. For a log of many blocks, use `keybound blocks`.",
         )
     setup = parse(study.with_values({"finite.rounds": _SOME_ROUNDS}))
-    per_round = float(Run(setup, setup.predict()).tally.sifted) / _SOME_ROUNDS
+    per_round = sum(float(run.tally.sifted) for run in runs(setup, setup.predict())) / _SOME_ROUNDS
     if not size <= per_round * limits.PULSES:
         refuse("finite.sifted_bits", f"this link needs over {limits.PULSES:.0e} rounds for them. Lower its loss.")
     return study.with_values({"finite.rounds": math.ceil(size / per_round * (1 + 1e-14))})

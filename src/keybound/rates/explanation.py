@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 from keybound.core.asymptotic import Analysis
 from keybound.core.balls import precise
-from keybound.core.certificate import parse
 from keybound.core.conclusion import key_setting_share
 from keybound.core.result import Result
 from keybound.core.study import setup as setups
-from keybound.core.verification import contents
+from keybound.core.verification import opened
 from keybound.lab.keys import get_value
+from keybound.rates.certified import asymptotic_proof
 from keybound.rates.key_terms import Solved, Terms, at_frequencies, run_carriers, solved, with_matched_receiver
 
 _ROUNDING = 1e-12  # of the detections
@@ -47,12 +47,12 @@ class Explanation(NamedTuple):
 @precise
 def explained(result: Result) -> Explanation:
     """Account for the difference between a result's detections and its key."""
-    stored = parse(result.certificate, "certificate")
-    analysis = Analysis(*contents(stored))
+    contents = opened(result.certificate)
+    analysis = contents.analysis
     run = result.finite if result.finite and result.finite.sifted_bits and result.key_yield else None
     # A finite proof does not go through the intervals, so they have no place in its account.
     narrowed = at_frequencies if run else lambda found: found
-    last = narrowed(Solved(analysis, stored.proof.asymptotic, analysis))
+    last = narrowed(Solved(analysis, contents.asymptotic or asymptotic_proof(analysis)[0], analysis))
     steps: dict[str, Terms | None] = {"finite_size": last.terms()}
     for name, values in _IMPERFECTIONS.items():
         if (simpler := _without(last.found_for, values)) is not None:
@@ -84,7 +84,7 @@ def _without(analysis: Analysis, values: dict[str, float | None]) -> Analysis | 
     if not any(get_value(setup.study, key) for key in keys):
         return None
     study = setup.study.with_values({k: value for k, value in keys.items() if get_value(setup.study, k) is not None})
-    return Analysis(setups.parse(study, format_one=setup.format_one), analysis.table)
+    return Analysis(setups.parse(study), analysis.table)
 
 
 def _as_run(result: Result, found: Solved) -> Callable[[Terms], Terms]:
@@ -93,11 +93,15 @@ def _as_run(result: Result, found: Solved) -> Callable[[Terms], Terms]:
     assert run is not None and finite is not None
     per_bit = result.key_yield / run.sifted_bits
     more, vacuum = run_carriers(found)
+    if run.keys and run.keys[0].sifted_bits:  # the X key is taken to be like the Z key
+        more, vacuum = (own * run.sifted_bits / run.keys[0].sifted_bits for own in (more, vacuum))
     factor = more * float(key_setting_share(found.found_for.setup)) * finite.rounds * per_bit
 
     def scale(terms: Terms) -> Terms:
         carrying = terms.carrying * factor + vacuum * finite.rounds * per_bit
-        return Terms(min(carrying, result.key_yield), terms.privacy * factor, run.leaked_bits * per_bit)
+        return Terms(
+            min(carrying, result.key_yield), terms.privacy * factor, run.leaked_bits * per_bit, terms.joint * factor
+        )
 
     return scale
 

@@ -33,5 +33,5 @@ def maximize(problem: Problem, objective: Objective) -> Bound:
     if weights is not None:
         rows = ", ".join(map(str, np.flatnonzero(abs(weights) > 1e-3)[:12]))
         raise ConflictError(f"no measurement meets rows {rows} together. Widen them, or check the components.")
-    bound, multipliers, _ = certify(Program(problem, objective), problem, objective, exact=False)
+    bound, multipliers, *_ = certify(Program(problem, objective), problem, objective, exact=False)
     return Bound(above(bound), multipliers)

@@ -1,12 +1,14 @@
 """The best phase ω for the user's own states. Every ω is a valid analysis, so the search need not be trusted."""
 
+import cmath
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
 
 from keybound.core.asymptotic import Analysis
-from keybound.core.balls import precise
+from keybound.core.balls import inner, precise
+from keybound.core.devices.sender import Emitter
 from keybound.core.finite.tally import key_settings
 from keybound.core.problem import Problem
 from keybound.core.statistics.counts import CountTable
@@ -48,6 +50,14 @@ def with_best_omega(setup: Setup, table: CountTable, *, public: bool = False) ->
     if not clear:  # where leaks saturate the bound every phase ties, so ask the source without them
         best, _ = _search(_without(trial, _LEAK_KEYS), table, public)
     return setup.with_omegas(best)
+
+
+@precise
+def aligned_omega(sender: Emitter) -> float:
+    """Return the ω at which ψ₀ + e^(iω) ψ₁ is most like the test state of bit 0, and least like that of bit 1."""
+    zero, one, plus, minus = (sender.mixtures[name][0].ket for name in (*sender.key, *sender.test))
+    coherence = complex(inner(zero, plus) * inner(plus, one) - inner(zero, minus) * inner(minus, one))
+    return -cmath.phase(coherence) if coherence.imag else 0.0 if coherence.real >= 0 else math.pi
 
 
 def _without(setup: Setup, sender_keys: Sequence[str], *others: str) -> Setup:

@@ -7,6 +7,7 @@ from keybound.core.errors import InputError, ResultWarning
 from keybound.core.finite.run import Run
 from keybound.core.finite.tally import tally
 from keybound.core.statistics.counts import CountTable
+from keybound.core.study.mirror import mirrored_table
 
 
 class Expectation(NamedTuple):
@@ -18,15 +19,16 @@ class Expectation(NamedTuple):
 def expectation(run: Run, prediction: CountTable) -> Expectation:
     """Return what the prediction gives each of the run's events. It reads which events those are, and no count."""
     parties, support = run.setup.parties, 1.0
+    prediction = mirrored_table(prediction) if parties.mirrored else prediction
     if prediction.rows[0].sent is not None:
         totals = [events.total for events in parties.all_events(prediction)]
         planned = [float(parties.pulses_per_round(total)) * run.finite.rounds for total in totals]
         support = min(1.0, *((total.row.sent or 0) / pulses for total, pulses in zip(totals, planned, strict=True)))
         prediction = prediction.as_probabilities()
-    predicted = tally(parties, prediction, run.finite.key_intensities).events
+    predicted = tally(parties, prediction, run.finite).events
     owner = {(event.basis, cell): index for index, event in enumerate(predicted) for cell in event.cells}
     counts = []
-    for basis, cells, _, _ in run.tally.events:
+    for basis, cells, *_ in run.tally.events:
         owners = {owner.get((basis, cell), -1) for cell in cells}
         if -1 in owners or sum(len(predicted[index].cells) for index in owners) != len(cells):
             raise InputError(

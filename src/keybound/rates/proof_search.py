@@ -1,7 +1,7 @@
 """The search for a finite run's best proof: from its counts if it pays for that, and otherwise from a prediction alone.
 
-The solver gives x and Λ for fixed s and e, and its worst attacks say where those belong. Only public events enter,
-never the key rounds' bit errors. Nothing here is checked.
+For a fixed s the solver gives the guesses, x and Λ, and its worst attack says where s belongs. Only public events
+enter, never the key rounds' bit errors. Nothing here is checked.
 """
 
 import math
@@ -10,20 +10,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from keybound.core.finite.key import hashing
+from keybound.core.finite.proofs import LARGEST_EXPONENT
 from keybound.core.finite.run import Run
+from keybound.core.guesses import VACUUM_CLASS
 from keybound.core.problem import layout_of
-from keybound.core.protocols.assembly import KEY, VACUUM
+from keybound.core.protocols.assembly import VACUUM
 from keybound.core.statistics.counts import CountTable
+from keybound.rates.exponent import ExponentSearch
+from keybound.rates.omega import aligned_omega
 from keybound.rates.prediction import expectation
-from keybound.rates.rounding import coded_omega, partitions, rounded_up, to_digits
+from keybound.rates.rounding import coded_omega, partitions, rounded_guess, rounded_up, to_digits
 from keybound.solver.bounds import FEASIBLE, TUNINGS
+from keybound.solver.carriers import LEAST_FOR_VACUUM, FreeGuesses, Logarithms, factor_logarithms
 from keybound.solver.conic import Tuning
-from keybound.solver.cuts import LARGEST_EXPONENT, Advice, Cut, advice
-from keybound.solver.finite import Logarithms, Partition, RunProgram, RunSolution
+from keybound.solver.finite import Partition, RunProgram, RunSolution
 
 _LN2 = math.log(2)
-_SOLVES = 14
+_SOLVES = 12
+_LARGEST_OF_COUNTS = 8.0
+_SEARCH = Tuning(tolerance=1e-8)
 NEGLIGIBLE = 1e-5  # of the score
 
 
@@ -37,16 +42,23 @@ class Choice(NamedTuple):
     @property
     def logarithms(self) -> Logarithms:
         if not self.guesses:
-            return {KEY: (min(0.0, self.exponent), self.exponent)}
-        pairs = zip((KEY, VACUUM), self.guesses, strict=False)
-        return {kind: (-self.exponent * math.log(2 - 2 * e), -self.exponent * math.log(2 * e)) for kind, e in pairs}
+            return dict.fromkeys((0, 1), (min(0.0, self.exponent), self.exponent))
+        return factor_logarithms(self.exponent, self.guesses)
 
 
 class Trial(NamedTuple):
+    """If the solve moved the guesses, `solution.guesses` holds the better ones, and `score` is theirs."""
+
     choice: Choice
-    design: RunSolution
+    solution: RunSolution
     budget: float
     score: float  # the bound that it would give, on the side where more is better; unchecked
+
+    @property
+    def key_carriers(self) -> tuple[float, float]:
+        """The key component's carriers under the worst attack, and their phase errors."""
+        (first, first_errors), (second, second_errors) = (self.solution.carriers[result] for result in (0, 1))
+        return first + second, first_errors + second_errors
 
 
 class Hint(NamedTuple):
@@ -55,11 +67,6 @@ class Hint(NamedTuple):
     exponent: float = 1.0
     guesses: tuple[float, ...] = ()
     size: float = 1.0
-
-
-def fixed_cost(run: Run) -> float:
-    """Return the bits that any run pays: for hashing, and for the chain rules that join correlated rounds."""
-    return float(hashing(run)) + float(run.chain_rules()) / _LN2
 
 
 def score_of(trial: Trial) -> float:
@@ -73,7 +80,8 @@ class ProofSearch:
 
     def __init__(self, run: Run, prediction: CountTable) -> None:
         self._run = run
-        omegas = run.setup.phases
+        # With two keys no count may shape ω, since a key's length would then show the other's bits.
+        omegas = run.setup.phases if run.keys == 1 else [aligned_omega(run.setup.senders[0])]
         self.omegas = list(map(coded_omega, omegas)) if run.after else omegas
         self._own_counts = np.array([max(0.0, float(event.count)) for event in run.tally.events])
         counts, self._support = (self._own_counts, 1.0) if run.after else expectation(run, prediction)
@@ -93,14 +101,27 @@ class ProofSearch:
         return RunProgram(self._run.model, self.omegas, np.array(counts), rounds, self._typical)
 
     def best_key(self) -> Trial:
-        """Return the best bound on the score that the solver finds."""
+        """Return the best bound on the score that the solver finds, with its guesses held."""
         best = self._tuned(self._partitions[0])
         for partition in self._partitions[1:]:
-            if best.score <= 0 or best.choice.guesses[0] > 0.3:  # its choice says nothing of another partition's
+            if best.score <= 0 or min(best.solution.guesses[:2]) > 0.3:  # it says nothing of another partition
                 best = max(best, self._tuned(partition), key=score_of)
-            elif (other := self._try(best.choice._replace(partition=partition))).score > best.score:
+            elif (other := self._try(self._advised(best, partition), _SEARCH, free=True)).score > best.score:
                 best = self._tuned(partition, other)
-        return best
+        return self._held(best)
+
+    def _advised(self, trial: Trial, partition: Partition) -> Choice:
+        return Choice(trial.choice.exponent, trial.solution.guesses or trial.choice.guesses, partition)
+
+    def _held(self, trial: Trial) -> Trial:
+        """Return the trial of the guesses that another found. If the code charges for two, one may do for both."""
+        choice = self._advised(trial, trial.choice.partition)
+        found = self._try(choice)
+        if self._run.after and found.choice.guesses[0] != found.choice.guesses[1]:
+            (first, second, *rest), (a, b) = choice.guesses, (trial.solution.carriers[k][0] for k in (0, 1))
+            shared = (a * first + b * second) / (a + b) if min(a, b) > 0 else first
+            found = max(found, self._try(choice._replace(guesses=(shared, shared, *rest))), key=score_of)
+        return found
 
     def best_count(self, exponent: float, partition: Partition) -> Trial:
         """Return a bound on a count. Its best exponent is where the worst attack just uses up the budget."""
@@ -108,7 +129,7 @@ class ProofSearch:
         before, power = 0.0, 2.0  # the divergence grows as a power of the exponent, and a high one for rare errors
         for _ in range(_SOLVES // 2):
             trials.append(trial := self._try(Choice(exponent, (), partition)))
-            excess = math.log(max(trial.design.divergence, 1e-9) / trial.budget)
+            excess = math.log(max(trial.solution.divergence, 1e-9) / trial.budget)
             if trial.score == -math.inf or abs(excess) < 0.6:
                 break
             if len(trials) > 1:
@@ -116,7 +137,7 @@ class ProofSearch:
                     break
                 power = min(max((excess - before) / step, 1.0), 20.0)
             size = abs(exponent) * math.exp(min(max(-excess / power, -3.0), 3.0 if excess < -6 else 1.0))
-            before, exponent = excess, math.copysign(min(size, 4 * LARGEST_EXPONENT), exponent)
+            before, exponent = excess, math.copysign(min(size, _LARGEST_OF_COUNTS), exponent)
         return max(trials, key=score_of)
 
     def _tuned(self, partition: Partition, first: Trial | None = None) -> Trial:
@@ -128,7 +149,7 @@ class ProofSearch:
 
         hint = Hint(first.choice.exponent / self._usual_exponent(), first.choice.guesses) if first else Hint()
         trials, exponent = [], LARGEST_EXPONENT
-        for trial in self._trials(hint, TUNINGS[0], negligible, _SOLVES, partition, first):
+        for trial in self._trials(hint, _SEARCH, negligible, _SOLVES, partition, first):
             trials.append(trial)
             exponent = max(trials, key=score_of).choice.exponent
         return max(trials, key=score_of)
@@ -150,25 +171,23 @@ class ProofSearch:
         first: Trial | None = None,
     ) -> Iterator[Trial]:
         """Follow the advice until its gain is negligible at the best score. `hint` and `_gain` then hold the last."""
-        vacuum = any(piece.carrier_class == VACUUM for piece in self._run.model.pieces(self.omegas))
-        guesses = (*hint.guesses, *(0.03, 0.1 if self._has_epsilon else 2.0**-20)[len(hint.guesses) :])[: 1 + vacuum]
-        guesses = first.choice.guesses if first else guesses
-        unit, cuts = self._usual_exponent(), list[Cut]()
-        advised = Advice(min(hint.exponent * unit, LARGEST_EXPONENT), guesses, 0.0)
-        for _ in range(solves):
-            choice = Choice(advised.exponent, advised.guesses, partition or self._each)
-            if self._run.after and any(self._coded(choice)[:2] == cut[:2] for cut in cuts):
-                break
-            yield (trial := first if first and not cuts else self._try(choice, tuning))
+        vacuum = any(piece.kind[0] == VACUUM for piece in self._run.model.pieces(self.omegas))
+        usual = 0.03, 0.03, 0.1 if self._has_epsilon else LEAST_FOR_VACUUM
+        guesses = (
+            first.choice.guesses if first else (*hint.guesses, *usual[len(hint.guesses) :])[: VACUUM_CLASS + vacuum]
+        )
+        unit, search = self._usual_exponent(), ExponentSearch(LARGEST_EXPONENT)
+        exponent, self._gain, best = min(hint.exponent * unit, LARGEST_EXPONENT), 0.0, -math.inf
+        for attempt in range(solves):
+            choice = Choice(exponent, guesses, partition or self._each)
+            yield (trial := first if first and not attempt else self._try(choice, tuning, free=True))
             if trial.score == -math.inf:
                 break
-            cuts.append(Cut(trial.choice.exponent, trial.choice.guesses, trial.score, trial.design))
-            advised = advice(cuts, trial.budget)
-            # Far too large an exponent saturates the attack, which then hides how much a smaller one would gain.
-            saturated = all(cut.design.divergence > 2 * trial.budget for cut in cuts)
-            if advised.gain < negligible(max(cut.score for cut in cuts)) and not saturated:
+            guesses, best = trial.solution.guesses, max(best, trial.score)
+            exponent, self._gain = search.advice(trial.choice.exponent, trial.solution.divergence, trial.budget)
+            if self._gain + _grid_loss(trial) < negligible(best):
                 break
-        self.hint, self._gain = Hint(advised.exponent / unit, advised.guesses, self._size), advised.gain
+        self.hint = Hint(exponent / unit, guesses, self._size)
 
     def _program_of(self, partition: Partition) -> RunProgram:
         """Return the program whose scales suit a partition: an event that is left out no longer bounds any yield."""
@@ -181,31 +200,45 @@ class ProofSearch:
             }
         return self._coarser[name]
 
-    def _try(self, choice: Choice, tuning: Tuning = TUNINGS[0]) -> Trial:
-        run = self._run
-        if run.after:
+    def _try(self, choice: Choice, tuning: Tuning = TUNINGS[0], *, free: bool = False) -> Trial:
+        """Solve for a choice. With `free`, its guesses are only where the solve begins to look."""
+        run, moving = self._run, None
+        if free:
+            classes = [[0], [1], *[[VACUUM_CLASS]] * (self._has_epsilon and len(choice.guesses) > VACUUM_CLASS)]
+            moving = FreeGuesses(choice.exponent, choice.guesses, classes)
+        elif run.after:
             choice = self._coded(choice)
         program = self._program_of(choice.partition)
-        design = program.solve(choice.logarithms, choice.partition, tuning)
+        solution = program.solve(choice.logarithms, choice.partition, tuning, moving)
         for other in TUNINGS[1:]:
-            if design.infeasibility < FEASIBLE:
+            if solution.infeasibility < FEASIBLE:
                 break
-            design = min(
-                design, program.solve(choice.logarithms, choice.partition, other), key=lambda found: found.infeasibility
-            )
-        budget, evidence = self._fixed, design.evidence
+            again = program.solve(choice.logarithms, choice.partition, other, moving)
+            solution = min(solution, again, key=lambda found: found.infeasibility)
+        budget, evidence = self._fixed, solution.evidence
         if run.after and math.isfinite(evidence):
-            exact = design.x.clip(-6e4, 1 - 1e-6)
+            exact, coded = (
+                solution.x.clip(-6e4, 1 - 1e-6),
+                self._coded(choice._replace(guesses=solution.guesses)) if free else choice,
+            )
             x = rounded_up(exact.tolist(), self._counts, choice.exponent, self._price)
-            budget += self._price * run.code.length(choice.exponent, choice.guesses, self.omegas, x)
+            budget += self._price * run.code.length(coded.exponent, coded.guesses, self.omegas, x)
             evidence += float(self._counts @ (np.log1p(-np.array(x)) - np.log1p(-exact)))
         score = (evidence - budget) / abs(choice.exponent) / (_LN2 if choice.guesses else 1)
-        return Trial(choice, design, budget, score if math.isfinite(score) else -math.inf)
+        return Trial(choice, solution, budget, score if math.isfinite(score) else -math.inf)
 
     def _coded(self, choice: Choice) -> Choice:
-        """Round s and e to the digits that are worth their bits. A guess that is off by δ loses about s n e δ²/2."""
+        """Round s and the guesses to the digits that are worth their bits."""
         weight = abs(choice.exponent) * float(self._counts.max())
-        digits = [min(20, max(1, round(math.log2(1 + weight * guess) / 2))) for guess in choice.guesses]
-        rounded = [to_digits(guess, n) for guess, n in zip(choice.guesses, (*digits[:1], 1), strict=False)]
-        guesses = tuple(map(min, rounded, (7 / 16, 1 / 2)))  # at 1/2 a carrier would score nothing
-        return choice._replace(exponent=to_digits(choice.exponent, 3), guesses=guesses)
+        guesses = [rounded_guess(guess, weight) for guess in choice.guesses[:VACUUM_CLASS]]
+        guesses += [min(0.5, to_digits(guess, 1)) for guess in choice.guesses[VACUUM_CLASS:]]
+        return choice._replace(exponent=to_digits(choice.exponent, 3), guesses=tuple(guesses))
+
+
+def _grid_loss(trial: Trial) -> float:
+    """Return about the bits that the grid of guesses has hidden. Its steps grow with the distance from its centre."""
+    moves = zip(trial.choice.guesses, trial.solution.guesses, trial.solution.carriers.values(), strict=True)
+    return sum(
+        abs(carriers) * new * (1 - new) * math.log(new * (1 - old) / old / (1 - new)) ** 2 / 16
+        for old, new, (carriers, _) in moves
+    )

@@ -19,6 +19,13 @@ def to_digits(number: float, digits: int, rounding: Callable[[float], int] = rou
     return math.ldexp(rounding(math.ldexp(number, shift)), -shift)
 
 
+def rounded_guess(guess: float, weight: float) -> float:
+    """Return a guess with the digits that are worth their bits. One that is off by δ loses about weight · e δ²/2."""
+    nearer = min(guess, 1 - guess, 7 / 16)  # at 1/2 a carrier would score nothing
+    nearer = min(to_digits(nearer, min(20, max(1, round(math.log2(1 + weight * nearer) / 2)))), 7 / 16)
+    return nearer if guess < 9 / 16 else 1 - max(round(nearer * 2**24), 1) / 2**24
+
+
 def coded_omega(omega: float) -> float:
     omega = math.remainder(omega, math.tau)
     return 0.0 if abs(omega) < 1e-3 else math.pi if math.pi - abs(omega) < 1e-3 else to_digits(omega, _OMEGA_DIGITS)

@@ -11,10 +11,10 @@ from typing import TypeVar
 import numpy as np
 
 from keybound.core.errors import CertificateError, NotCertifiedError
-from keybound.core.finite.proofs import CountProof, KeyProof, RunProof, count_factors, key_factors
+from keybound.core.finite.proofs import LARGEST_EXPONENT, CountProof, KeyProof, RunProof, count_gains, key_gains
+from keybound.core.guesses import VACUUM_CLASS
 from keybound.core.problem import Multipliers
 from keybound.core.proof.witness import Witness
-from keybound.core.protocols.assembly import VACUUM
 from keybound.rates.proof_search import NEGLIGIBLE, Choice, ProofSearch, Trial, score_of
 from keybound.rates.rounding import rounded_up
 from keybound.solver.bounds import TUNINGS, repaired
@@ -24,7 +24,6 @@ T = TypeVar("T")
 _TIGHT = 1e-4  # between the checked score and the solver's, relative, beside what its approximations explain
 _DEAR = 7e-4  # the share of the score that one bit of the code costs
 _PRUNING_WORK = 1200  # components times solves, spent on dropping events that do not pay for themselves
-_PRUNING_OF_PAIRS = 20  # solves: their components are scalars, and most of their events do not pay
 
 
 class ProofBuilder(ProofSearch):
@@ -36,28 +35,38 @@ class ProofBuilder(ProofSearch):
         if run.setup.study.data:
             witness, misfit = self._witness()
             self._fixed += misfit * run.after
-        best = self.best_key()
-        chosen = best.choice
-        if run.after:
+        chosen, key = self._chosen_key()
+        starts = {1: -chosen.exponent * math.log(min(chosen.guesses[:2])), -1: -chosen.exponent * math.log(2)}
+        counts = [self.best_count(starts[sign], chosen.partition) for sign in run.count_signs]
+        return RunProof(key, [CountProof(*self._checked(trial)) for trial in counts], witness)
+
+    def key_proof(self) -> KeyProof:
+        """Return the key's proof alone, as a plan needs it."""
+        return self._chosen_key()[1]
+
+    def _chosen_key(self) -> tuple[Choice, KeyProof]:
+        """Return the best choice before any pruning, and the checked proof."""
+        best = first = self.best_key()
+        if self._run.after:
             best = self._retuned(self._pruned(best))
         exponent, multipliers = self._checked(best)
-        key = KeyProof(exponent, best.choice.guesses, multipliers)
-        starts = {1: chosen.exponent * math.log(1 / chosen.guesses[0]), -1: -chosen.exponent * math.log(2)}
-        counts = [self.best_count(starts[sign], chosen.partition) for sign in run.count_signs]
-        return RunProof([CountProof(*self._checked(trial)) for trial in counts], key, self.omegas, witness)
+        return first.choice, KeyProof(exponent, best.choice.guesses, self.omegas, multipliers)
 
     def _pruned(self, best: Trial) -> Trial:
         """Drop what does not pay for its bits. An event is worth at least N x²/2, so the others need no try."""
         worth = 16 * self._price
         if worth / best.choice.exponent < 10 * NEGLIGIBLE * best.score or best.score <= 0:
             return best
-        if len(best.choice.guesses) > 1 and best.design.carriers[VACUUM][0] * best.choice.exponent < worth:
-            best = max(best, self._try(best.choice._replace(guesses=best.choice.guesses[:1])), key=score_of)
+        if (
+            len(best.choice.guesses) > VACUUM_CLASS
+            and best.solution.carriers[VACUUM_CLASS][0] * best.choice.exponent < worth
+        ):
+            best = max(best, self._try(best.choice._replace(guesses=best.choice.guesses[:VACUUM_CLASS])), key=score_of)
         kept: list[Sequence[int]] = []
-        batch = len(best.choice.partition)
+        batch, pruning = len(best.choice.partition), self._run.setup.protocol.pruning
         tries = max(3, min(12, _PRUNING_WORK // len(self._run.model.problem.components)))
-        for _ in range(_PRUNING_OF_PAIRS if self._run.setup.protocol.pairing else tries):
-            partition, x = best.choice.partition, best.design.x
+        for _ in range(pruning.solves or tries):
+            partition, x = best.choice.partition, best.solution.x
             values = [(self._counts[list(group)].sum() * x[group[0]] ** 2 / 2, group) for group in partition]
             weak = sorted((value, group) for value, group in values if value < worth and group not in kept)
             if not weak:
@@ -67,7 +76,7 @@ class ProofBuilder(ProofSearch):
             other = self._try(best.choice._replace(partition=rest)) if rest else best
             # On a tie drop it all the same: an x of about 0 turns positive in the repair, and then costs its bits.
             tie = best.score - self._price / best.choice.exponent / 4
-            if rest and other.score > tie and (not self._run.setup.protocol.pairing or self._passes(other)):
+            if rest and other.score > tie and (not pruning.checked or self._passes(other)):
                 best = other
             elif len(dropped) > 1:
                 batch = len(dropped) // 2
@@ -77,11 +86,15 @@ class ProofBuilder(ProofSearch):
 
     def _retuned(self, best: Trial) -> Trial:
         """Pruning lowers the budget, which moves the best s and e. Where bits are dear, some round more luckily."""
-        other = self._tuned(best.choice.partition, best)
-        exponent, (guess, *rest), partition = other.choice
+        tuned = self._tuned(best.choice.partition, self._try(best.choice, free=True))
+        other = max(best, self._held(tuned), key=score_of)
+        exponent, (first, second, *rest), partition = other.choice
         if self._price / exponent > _DEAR * other.score > 0 and len(self._run.model.problem.components) < _PRUNING_WORK:
-            nearby = product((0.85, 1, 1.17), (0.95, 0.975, 1, 1.025, 1.05))
-            coded = (self._coded(Choice(a * exponent, (b * guess, *rest), partition)) for a, b in nearby)
+            nearby = product((0.85, 1, 1.17), (0.95, 0.975, 1, 1.025, 1.05) if max(first, second) < 0.5 else (1,))
+            coded = (
+                self._coded(Choice(min(a * exponent, LARGEST_EXPONENT), (b * first, b * second, *rest), partition))
+                for a, b in nearby
+            )
             other = max(other, *map(self._try, {choice[:2]: choice for choice in coded}.values()), key=score_of)
         return other if other is best or self._passes(other) else best
 
@@ -89,7 +102,7 @@ class ProofBuilder(ProofSearch):
         """Return whether the checker confirms a trial. With events left out, pairs' yields can outgrow the solver."""
         for factor in (1, 10, 100):
             with suppress(CertificateError):
-                return _is_tight(trial, self._check(trial, factor * trial.design.least_margin)[0])
+                return _is_tight(trial, self._check(trial, factor * trial.solution.least_margin)[0])
         return False
 
     def _checked(self, trial: Trial, retreats: int = 3) -> tuple[float, Multipliers]:
@@ -97,7 +110,9 @@ class ProofBuilder(ProofSearch):
         found = []
         for tuning in TUNINGS:
             trial = trial if tuning is TUNINGS[0] else self._try(trial.choice, tuning)
-            if trial.score > -math.inf and (entry := repaired(trial.design.least_margin, partial(self._check, trial))):
+            if trial.score > -math.inf and (
+                entry := repaired(trial.solution.least_margin, partial(self._check, trial))
+            ):
                 found.append(entry)
                 if _is_tight(trial, entry[0]):
                     break
@@ -112,7 +127,7 @@ class ProofBuilder(ProofSearch):
     def _check(self, trial: Trial, margin: float) -> tuple[float, float, Multipliers]:
         """Return the evidence at the counts of the design, with the proof for the run's own size."""
         run, (exponent, guesses, _) = self._run, trial.choice
-        multipliers, events = trial.design.multipliers(margin), len(self._counts)
+        multipliers, events = trial.solution.multipliers(margin), len(self._counts)
         x = np.array(multipliers.rows[:events])
         if not (x < 1).all():
             raise CertificateError("a multiplier x of the finite-size bound is not below 1")
@@ -125,8 +140,8 @@ class ProofBuilder(ProofSearch):
             x, multipliers = -np.expm1(damping * np.log1p(-x)), _scaled(multipliers, damping)
         exponent *= damping
         multipliers = replace(multipliers, rows=[*x.tolist(), *multipliers.rows[events:]])
-        factors = key_factors(exponent, guesses) if guesses else count_factors(exponent)
-        overhead = float(run.model.overhead(factors, self.omegas, multipliers))
+        gains = key_gains(exponent, guesses) if guesses else count_gains(exponent)
+        overhead = float(run.model.overhead(gains, self.omegas, multipliers))
         return evidence - overhead * run.finite.rounds * damping, exponent, multipliers
 
     def _witness(self) -> tuple[Witness, float]:
@@ -135,10 +150,10 @@ class ProofBuilder(ProofSearch):
         program = self._program if run.after else self._program_for(self._own_counts, run.finite.rounds)
         found = []
         for tuning in TUNINGS:
-            design = program.solve({}, self._each, tuning)
+            solution = program.solve({}, self._each, tuning)
             with suppress(CertificateError):
-                found.append((witness := design.witness(), float(run.misfit(witness).divergence)))
-                if found[-1][1] < 1.2 * design.evidence + 2:
+                found.append((witness := solution.witness(), float(run.misfit(witness).divergence)))
+                if found[-1][1] < 1.2 * solution.evidence + 2:
                     break
         if not found:
             raise NotCertifiedError("no finite key could be certified: no channel was found that gives these counts.")
@@ -146,7 +161,7 @@ class ProofBuilder(ProofSearch):
 
 
 def _is_tight(trial: Trial, evidence: float) -> bool:
-    return trial.design.evidence - evidence < _TIGHT * abs(trial.design.evidence) + trial.budget / 2
+    return trial.solution.evidence - evidence < _TIGHT * abs(trial.solution.evidence) + trial.budget / 2
 
 
 def _scaled(multipliers: Multipliers, factor: float) -> Multipliers:

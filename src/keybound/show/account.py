@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, NamedTuple
 
+from keybound.core.proof.key_rate import entropy
 from keybound.core.protocols import protocol_named
 from keybound.show.text import COSTS
 
@@ -30,6 +31,9 @@ def account(explanation: "Explanation", result: "Result") -> tuple[str, list[Ent
             names["not_single_photons"] = "not provably single photons or vacuum"
     if result.single_photon_yield is None:
         names["not_single_photons"] = "not provably able to carry key"
+
+    if explanation.observed_errors > (0.01 + 2 * float(entropy(result.bit_error_rate))) * total:
+        names["observed_errors"] = "phase errors that no test rules out"
 
     def entry(sign: str, name: str, value: float | None) -> Entry:
         return Entry(sign, name, value and value * scale, value / total if total and value is not None else None)

@@ -4,17 +4,15 @@ import textwrap
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
-from keybound.core import certificate
 from keybound.core.balls import precise
 from keybound.core.conclusion import key_setting_share
 from keybound.core.display import rounded
 from keybound.core.errors import ResultWarning
-from keybound.core.finite.run import design_time
 from keybound.core.protocols import protocol_named
 from keybound.core.result import title
 from keybound.core.schema.source import SIGNAL
 from keybound.core.study.setup import parse
-from keybound.core.verification import contents
+from keybound.core.verification import opened
 
 if TYPE_CHECKING:
     from keybound.core.result import Result
@@ -91,19 +89,14 @@ def forecast_note(result: "Result") -> str:
     run, finite = result.finite, result.study.finite
     if run is None or finite is None or result.study.data is None or not run.forecast:
         return ""
-    lacking = ["the statistics are counts"] * (not contents(certificate.parse(result.certificate, "result"))[1].counted)
+    lacking = ["the statistics are counts"] * (not opened(result.certificate).table.counted)
     lacking += ["finite.leaked_bits states what error correction disclosed"] * (finite.leaked_bits is None)
     return f"The length is a forecast until {' and '.join(lacking)}."
 
 
 def proof_time(result: "Result") -> str | None:
-    """Return when a finite run's proof was chosen, "before" or "after" it, even if the study leaves that open."""
-    finite = result.study.finite
-    if finite is None or finite.design:
-        return finite and finite.design
-    if result.certificate["format"] == 1:  # it had no other way
-        return "before"
-    return design_time(finite, contents(certificate.parse(result.certificate, "result"))[1])
+    """Return when a finite run's proof was chosen: "before" or "after" it."""
+    return result.study.finite.design if result.study.finite else None
 
 
 def _run(result: "Result") -> Iterator[str]:

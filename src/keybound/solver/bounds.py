@@ -11,6 +11,7 @@ from keybound.core.errors import CertificateError, NotCertifiedError
 from keybound.core.problem import Multipliers, Objective, Problem
 from keybound.core.proof.checker import upper_bound
 from keybound.solver.conic import QUICK, Tuning
+from keybound.solver.hermitian import Array
 from keybound.solver.program import Program, Proposal
 
 T = TypeVar("T")
@@ -37,6 +38,7 @@ class Certified(NamedTuple):
     bound: arb
     multipliers: Multipliers
     gap: float
+    attack: Array  # the solver's own, unchecked
 
 
 def repaired(least_margin: float, check: Callable[[float], T]) -> T | None:
@@ -92,7 +94,9 @@ def certify(program: Program, problem: Problem, objective: Objective, *, exact: 
             found.append(entry)
         primal = min(proposals, key=lambda attempt: attempt.infeasibility)
         candidates = [
-            Certified(bound, multipliers, _gap(float(bound), primal.value, objective, program.rows.largest))
+            Certified(
+                bound, multipliers, _gap(float(bound), primal.value, objective, program.rows.largest), primal.primal
+            )
             for bound, multipliers in found
         ]
         credible = [candidate for candidate in candidates if exact or candidate.gap > -_TIGHT]

@@ -8,14 +8,15 @@ cost key: the checker evaluates the true logarithms.
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from keybound.core.finite.model import RunModel
-from keybound.core.problem import Multipliers, Objective
+from keybound.core.problem import Multipliers
 from keybound.core.proof.witness import Witness
+from keybound.solver.carriers import CarrierTerms, FreeGuesses, Logarithms
 from keybound.solver.conic import Conic, Tuning
 from keybound.solver.hermitian import Array, hermitian
 from keybound.solver.measurement import Measurement
@@ -27,7 +28,6 @@ _WEIGHTS = np.array([(16 - 6**0.5) / 36, (16 + 6**0.5) / 36, 1 / 9])
 _FEWEST_COUNTS = 0.002  # an event with no count would get x = 1, and one stray click would then cost all key
 _OBJECTIVE_SIZE = 10
 
-Logarithms: TypeAlias = Mapping[int, tuple[float, float]]  # ln w_ok and ln w_err, for each class of carriers
 Partition: TypeAlias = Sequence[Sequence[int]]  # sets of events that share an x; any other event has x = 0
 
 
@@ -38,18 +38,13 @@ class RunSolution(NamedTuple):
     x: Array  # for each event
     divergence: float  # how unlikely the worst attack makes the counts and the carriers
     carriers: dict[int, tuple[float, float]]  # for each class, their number under that attack, and their phase errors
+    guesses: tuple[float, ...]  # the best ones, where the solve was free to move them
+    yields: Callable[[], Array]  # the attack, for each component and outcome
+    pieces: Array  # what it gives each piece of the model: the quantities of `CarrierTerms`, without their shares
     infeasibility: float
     least_margin: float
     multipliers: Callable[[float], Multipliers]  # given a repair
     witness: Callable[[], Witness]
-
-
-class _Piece(NamedTuple):
-    carrier_class: int
-    event: int | None
-    variables: Array
-    coefficients: Array  # of its clicks, its phase errors, and the clicks that a receiver may miss
-    deficit: float
 
 
 class RunProgram:
@@ -74,26 +69,22 @@ class RunProgram:
         for members in map(list, partition or np.arange(len(counts))[:, None]):
             high[members] = self._high(counts[members].sum()) + self._deficit[members].sum()
         pieces = model.pieces(omegas)
-        coupling = [projection for piece in pieces for projection in piece.errors]
+        coupling = [projection for piece in pieces for own in piece.carrier.errors for projection in own.objective]
         self._measurement = Measurement(self._conic, model.problem, coupling, self._rows.upper_bounds(high))
         self._norms = self._rows.norms(self._measurement)
         self._certain: Array = (self._most >= 0) & (self._norms[self._most] == self._norms[: len(counts)])
         self._certain &= self._deficit + self._surplus == 0
-        self._pieces = [
-            _Piece(p.carrier_class, p.event, *self._sparse(p.clicks, p.errors, p.missed), float(p.deficit))
-            for p in pieces
-        ]
+        self._terms = CarrierTerms(self._measurement, [(p.kind, p.results, p.carrier) for p in pieces])
+        self._counted_in = np.array([-1 if piece.event is None else piece.event for piece in pieces], int)
 
     def _high(self, counts: Array) -> Array:
         high: Array = (np.sqrt(counts) + math.sqrt(self._budget)) ** 2 / self._rounds
         return high
 
-    def _sparse(self, *objectives: Objective) -> tuple[Array, Array]:
-        dense = np.array([self._measurement.coefficients_of(objective) for objective in objectives])
-        variables = np.flatnonzero(dense.any(axis=0))
-        return variables, dense[:, variables]
-
-    def solve(self, logarithms: Logarithms, partition: Partition, tuning: Tuning) -> RunSolution:
+    def solve(
+        self, logarithms: Logarithms, partition: Partition, tuning: Tuning, free: FreeGuesses | None = None
+    ) -> RunSolution:
+        """With `free` the guesses may move. The evidence is then an estimate, and the multipliers prove nothing."""
         conic, rounds, size = self._conic.extended(), self._rounds, len(partition)
         group = np.full(len(self.counts), size)  # the last gathers the events that are left out
         for index, members in enumerate(partition):
@@ -104,14 +95,10 @@ class RunProgram:
 
         counts = np.maximum(summed(self.counts), _FEWEST_COUNTS)
         high = self._high(counts)
-        pieces = [
-            (piece, _weights(*logarithms[piece.carrier_class]))
-            for piece in self._pieces
-            if piece.carrier_class in logarithms
-        ]
-        constants = np.zeros(size + 1)
-        for piece, weights in pieces:
-            constants[size if piece.event is None else group[piece.event]] += weights[2] * piece.deficit
+        gains = {index: np.expm1(logs) for index, logs in logarithms.items()}
+        by_piece, piece_constants = self._terms.weighted(gains)
+        counted_in = np.append(group, size)[self._counted_in]
+        constants = np.bincount(counted_in, piece_constants, size + 1)
 
         # Each mean count is a mixture of (√N_r + √budget · d)² over the nodes, at the cost budget · d²/t.
         shifts, squares = _squares(conic, size, len(_NODES))
@@ -140,12 +127,14 @@ class RunProgram:
         identities = self._add_identities(conic, held)
         self._add_rows(conic, targets[:, group], factors[:, group], held, identities)
 
+        variables = self._terms.variables
+        envelope = free.add_to(conic, self._terms, gains) if free else None
         coefficients = np.zeros(conic.variable_count)
-        for piece, weights in pieces:
-            coefficients[piece.variables] += (own := weights @ piece.coefficients)
-            for side in (0, 1) if piece.event is not None else ():
-                place = side, group[piece.event]
-                conic.add(targets[place], piece.variables, own * factors[place])
+        coefficients[variables] = by_piece.sum(axis=0)
+        for side in (0, 1):
+            conic.add(targets[side, counted_in, None], variables, by_piece * factors[side, counted_in, None])
+        if envelope:
+            coefficients[envelope.variables] = envelope.coefficients
         coefficients[squares] = -self._budget / rounds * _WEIGHTS / _NODES
         scale = float(abs(coefficients).max()) / _OBJECTIVE_SIZE or 1.0
         solution = conic.maximize(coefficients / scale, tuning)
@@ -153,13 +142,19 @@ class RunProgram:
         shared = -(dual[targets] * factors).sum(axis=0)
         x, rows = shared[group], np.zeros(len(group) + len(self._identities))
         rows[: len(group)], rows[held] = x, dual[identities] / self._norms[held]
-        divergence, carriers = self._attack(logarithms, solution.primal, x)
+        guesses = envelope.best(solution.dual) if envelope else ()
+        logarithms = free.logarithms(guesses) if free else logarithms
+        pieces = self._terms.values(solution.primal)
+        divergence, carriers = self._attack(logarithms, pieces, x)
         bounded = shared[:size, None].clip(max=1 - 1e-6)
         return RunSolution(
             evidence=-rounds * (solution.value * scale + constants.sum()),
             x=x,
             divergence=divergence + float(counts @ ((bounded / (1 - _NODES * bounded)) ** 2 @ (_WEIGHTS * _NODES))),
             carriers=carriers,
+            guesses=guesses,
+            yields=lambda: (self._measurement.coefficients * solution.primal[self._measurement.variables]).sum(axis=2),
+            pieces=pieces,
             infeasibility=solution.primal_residual,
             least_margin=solution.least_margin * scale,
             multipliers=lambda margin: self._measurement.multipliers(dual, rows + margin * repair[: len(rows)], margin),
@@ -168,7 +163,7 @@ class RunProgram:
 
     def _add_identities(self, conic: Conic, held: Array) -> Array:
         """Return each identity's target: an equality, or else an upper bound."""
-        bounded = self._rows.positive[held]
+        bounded = np.isinf(self._rows.low[held])
         ends = (self._rows.high / self._norms)[held[bounded]]
         targets = np.zeros(len(bounded), int)
         targets[~bounded] = conic.zero((len(bounded) - len(ends),))
@@ -185,23 +180,16 @@ class RunProgram:
                 to_row[held], by_row[held] = identities, -1 / self._norms[held]
             self._rows.add_to(conic, self._measurement, to_row, by_row)
 
-    def _attack(self, logarithms: Logarithms, primal: Array, x: Array) -> tuple[float, dict[int, tuple[float, float]]]:
+    def _attack(self, logarithms: Logarithms, pieces: Array, x: Array) -> tuple[float, dict[int, tuple[float, float]]]:
         """Return the divergence within the events, and each class's carriers and errors, as the factors tilt them."""
-        divergence, found = 0.0, {carrier_class: np.zeros(2) for carrier_class in logarithms}
-        for piece in self._pieces:
-            if piece.carrier_class in logarithms:
-                clicks, errors, missed = piece.coefficients @ primal[piece.variables]
-                means = self._rounds * np.array([clicks - errors - missed - piece.deficit, errors])
-                logs = np.array(logarithms[piece.carrier_class])
-                tilted = means * np.exp(logs) * (1 if piece.event is None else 1 - x[piece.event])
-                divergence += float(tilted @ logs - means @ np.expm1(logs))
-                found[piece.carrier_class] += tilted
-        return divergence, {key: (float(ok + errors), float(errors)) for key, (ok, errors) in found.items()}
-
-
-def _weights(ok: float, error: float) -> Array:
-    """Return the weights of a carrier's clicks, errors and missed clicks in its mean factor less 1."""
-    return np.array([math.expm1(ok), math.expm1(error) - math.expm1(ok), max(0.0, -math.expm1(min(ok, error)))])
+        divergence, found, kept = 0.0, {}, 1 - np.append(x, 0)[self._counted_in]
+        outcomes = self._terms.by_class({index: np.expm1(logs) for index, logs in logarithms.items()})
+        for index, logs in logarithms.items():
+            means = self._rounds * np.einsum("pq,paq->pa", pieces, outcomes[index])
+            tilted = (kept @ means) * np.exp(logs)
+            divergence += float(tilted @ logs - means.sum(axis=0) @ np.expm1(logs))
+            found[index] = float(tilted.sum()), float(tilted[1])
+        return divergence, found
 
 
 def _squares(conic: Conic, *shape: int) -> tuple[Array, Array]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from keybound.core.problem import Multipliers, Objective, Problem
 from keybound.core.proof.witness import Witness
+from keybound.solver.carriers import CarrierTerms, FreeGuesses
 from keybound.solver.conic import Conic, Solution, Tuning
 from keybound.solver.hermitian import Array
 from keybound.solver.measurement import Measurement
@@ -24,6 +25,7 @@ class Proposal(NamedTuple):
     least_margin: float  # the repair with which to start
     multipliers: Callable[[float], Multipliers]  # given a repair τ: Λ + τ·1 and λ + τ/high
     witness: Callable[[], Witness]  # its measurement
+    primal: Array  # the measurement's variables
 
 
 class Program:
@@ -37,8 +39,9 @@ class Program:
         self.rows = rows = Rows(problem)
         low, high = rows.low, rows.high
         self._high = high if give is None else high + give
-        self._measurement = Measurement(conic, problem, objective, rows.upper_bounds(self._high))
-        norms = rows.norms(self._measurement)
+        self.measurement = Measurement(conic, problem, objective, rows.upper_bounds(self._high))
+        self._measured = conic.variable_count
+        norms = rows.norms(self.measurement)
         both = np.isfinite(low) & np.isfinite(high)
         one = np.isfinite(low) ^ np.isfinite(high)
         # Each row is the expression sign · (centre − sum)/norm, whose dual times sign/norm is its λ.
@@ -48,7 +51,7 @@ class Program:
         self._targets[both] = conic.zero(centre.shape, constant=centre / norms[both])
         ends = np.where(np.isfinite(high), high, low)[one]
         self._targets[one] = conic.nonnegative(ends.shape, constant=ends * self._factors[one])
-        rows.add_to(conic, self._measurement, self._targets, -self._factors)
+        rows.add_to(conic, self.measurement, self._targets, -self._factors)
 
         # An interval is an equality with a variable in [−1, 1]: two nearly opposite inequalities scale badly.
         wide = half > _NARROW * np.abs(centre)
@@ -65,7 +68,17 @@ class Program:
             conic.add(self._targets[self._giving, None], self._moves, signs)
 
     def maximize(self, objective: Objective, tuning: Tuning) -> Proposal:
-        return self._solve(self._measurement.coefficients_of(objective), tuning)[0]
+        return self._solve(self.measurement.coefficients_of(objective), tuning)[0]
+
+    def best_guesses(self, terms: CarrierTerms, free: FreeGuesses, tuning: Tuning) -> tuple[tuple[float, ...], float]:
+        """Return the guesses that give the highest score against the worst attack, and about that score."""
+        conic, gains = self._conic.extended(), dict(enumerate(free.gains(np.array(free.centres))))
+        envelope, (by_piece, constants) = free.add_to(conic, terms, gains), terms.weighted(gains)
+        coefficients = np.zeros(conic.variable_count)
+        coefficients[terms.variables], coefficients[envelope.variables] = by_piece.sum(axis=0), envelope.coefficients
+        scale = float(abs(coefficients).max()) / _OBJECTIVE_SIZE or 1.0
+        solution = conic.maximize(coefficients / scale, tuning)
+        return envelope.best(solution.dual), -solution.value * scale - float(constants.sum())
 
     def least_moves(self, prices: Array, tuning: Tuning) -> tuple[Proposal, Array]:
         """Minimise Σ price · |move|. Return a proposal for the zero objective, and each row's move in its units."""
@@ -86,7 +99,8 @@ class Program:
             value=solution.value * scale,
             infeasibility=solution.primal_residual,
             least_margin=solution.least_margin * scale,
-            multipliers=lambda margin: self._measurement.multipliers(dual, rows + margin * repair, margin),
-            witness=lambda: self.rows.witness(self._measurement, solution.primal),
+            multipliers=lambda margin: self.measurement.multipliers(dual, rows + margin * repair, margin),
+            witness=lambda: self.rows.witness(self.measurement, solution.primal),
+            primal=solution.primal[: self._measured],
         )
         return proposal, solution

@@ -29,11 +29,19 @@ class Rows:
         floor = max(ZERO_YIELD * self.largest, 1e-200)
         self.low[self.positive & (self.low < floor)] = -np.inf
         self.high[self.positive & (self.high >= 0) & (self.high < floor)] = floor
+        self._mixed: Array = ~self.positive & ((self.low != 0) | (self.high != 0))  # but for identities
+        self._repairing = self.positive
         self._sums = amplitude_sums_of(problem)
 
     def upper_bounds(self, high: Array) -> Array:
         """Return the tightest `high / weight` for each component and outcome."""
         upper = self._bounds(high, self.positive)
+        if self._mixed.any():  # the negative terms of such a row can add to its end
+            taken = np.bincount(
+                self._row, (-self._weight).clip(0) * upper[self._component, self._outcome].clip(max=1), self.count
+            )
+            self._repairing = self.positive | (self._mixed & (taken < high / 2) & np.isfinite(self.low))
+            upper = self._bounds(high + taken, self.positive | self._mixed)
         sums = self._sums
         if not len(sums.rows):
             return upper
@@ -50,7 +58,7 @@ class Rows:
 
     def repair(self, high: Array) -> Array:
         """Return the direction in which λ makes every inequality stricter at least cost: 1/high."""
-        return np.where(self.positive & (high > 0), 1 / np.where(high > 0, high, 1), 0)
+        return np.where(self._repairing & (high > 0), 1 / np.where(high > 0, high, 1), 0)
 
     def passed_on(self, direction: Array) -> Array:
         """Return a direction of repair with each amplitude sum passing its strictness on to its positive terms."""

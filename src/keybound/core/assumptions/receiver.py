@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from keybound.core.devices.receiver import Detectors
 from keybound.core.schema.receiver import DETECTORS
 from keybound.core.statistics.counts import CountTable
+from keybound.core.statistics.dark_counts import credits_dark_counts
 from keybound.core.study.setup import Setup
 
 _DETECTORS_BEHAVE = (
@@ -19,6 +20,11 @@ def sentences(setup: Setup, table: CountTable) -> Iterator[str]:
         return
     yield _receiver(setup.parties.detectors, table)
     yield _DETECTORS_BEHAVE
+    if credits_dark_counts(setup.study, setup.parties, table):
+        yield (
+            "Dark counts in X are credited. So the lowest stated probability is each detector's own, without stray "
+            "light, the detectors are live in every round, and no more rounds or pulses are stated than were sent."
+        )
 
 
 def _relay(setup: Setup, table: CountTable) -> str:

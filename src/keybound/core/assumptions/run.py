@@ -4,12 +4,20 @@ import math
 from collections.abc import Iterator, Mapping
 
 from keybound.core.display import at_most
+from keybound.core.schema.schedule import key_bases
 from keybound.core.schema.source import SIGNAL
 from keybound.core.study.setup import Setup
 
 _OUTSIDE = (
     "The classical channel is authenticated. The probability that this fails is not counted here, and adds to the "
     "key's failure probability. So does the probability that the devices' characterisation is wrong."
+)
+_BOTH_BASES = (
+    "That both bases give key was fixed before the run. Each key is corrected, compared and hashed apart, with hash "
+    "functions that are drawn independently, and if any step fails both keys are discarded. Of the sifted rounds only "
+    "the totals and the errors at each intensity are announced: Bob counts those errors over every sifted round. A "
+    "key's cap on error correction depends on nothing else of either key. Secrecy and correctness are then guaranteed "
+    "as their sum, and not each alone."
 )
 
 
@@ -18,6 +26,7 @@ def sentences(setup: Setup, own: Mapping[str, str], *, after: bool) -> Iterator[
     finite = setup.study.finite
     if finite is None:
         return
+    keys = len(key_bases(finite))
     yield (
         f"The key length holds against coherent attacks, with secrecy {at_most(finite.secrecy)} and "
         f"correctness {at_most(finite.correctness)}. Its proof is not peer-reviewed."
@@ -38,10 +47,12 @@ def sentences(setup: Setup, own: Mapping[str, str], *, after: bool) -> Iterator[
     leak = "f times its Shannon limit, which is a forecast" if finite.leaked_bits is None else "finite.leaked_bits"
     yield f"Error correction started after the last round. All that was disclosed of the key's bits is at most {leak}."
     yield (
-        f"The keys are compared by a two-universal hash of {_hash_bits(finite.correctness)} bits: a shorter one misses "
+        f"The keys are compared by a two-universal hash of {_hash_bits(finite.correctness / keys)} bits: a shorter one misses "
         "errors too often, and a longer one discloses too much. Privacy amplification is two-universal too. Both "
         "hash functions are drawn at random, after error correction."
     )
+    if keys > 1:
+        yield _BOTH_BASES
     if after:
         yield "The proof was chosen after the counts, and pays for that. The study was not fitted to them."
     else:

@@ -1,1 +1,1 @@
-"""The key length after a finite run. docs/finite-size.md has the proof."""
+"""The key length after a finite run. docs/proofs/finite-key.md has the proof."""

@@ -30,13 +30,19 @@ def rice(number: int, low_bits: int) -> int:
     return (number >> low_bits) + 1 + low_bits
 
 
-def size_length(number: float, usual_power: int) -> int:
-    """Return the length of |number|: its leading power of two, how many binary digits it has, and the inner ones."""
+def size_parts(number: float) -> tuple[int, int]:
+    """Return the leading power of two of |number|, and its binary digits from the first 1 to the last."""
     numerator = abs(number).as_integer_ratio()[0] if math.isfinite(number) and number else 0
     digits = numerator.bit_length() - (numerator & -numerator).bit_length() + 1
     if not numerator or digits > MOST_DIGITS or power(number) not in POWERS:
         raise CertificateError(f"the proof was chosen after the run, and its number {number!r} lies outside the code")
-    offset = power(number) - usual_power
+    return power(number), digits
+
+
+def size_length(number: float, usual_power: int) -> int:
+    """Return the length of |number|: its leading power of two, how many binary digits it has, and the inner ones."""
+    leading, digits = size_parts(number)
+    offset = leading - usual_power
     return rice(2 * offset if offset >= 0 else -2 * offset - 1, 2) + rice(digits - 1, 2) + max(0, digits - 2)
 
 
@@ -73,7 +79,7 @@ class Code:
         assert parties.schedule is not None
         self._parties, self._events = parties, events
         bases: Sequence[Basis | None] = [None] if parties.relay and not parties.schedule.tagged else ["Z", "X"]
-        cells = [*product(bases, (0, 1)), *[(None, CROSS)] * (parties.outcomes > CROSS)]
+        cells = [*product(bases, (0, 1)), *[(None, CROSS)] * (CROSS in parties.operators.counted)]
         self._families: dict[Family, list[Cell]] = defaultdict(list)
         settings: Iterable[Setting] = product(*(sorted(own, key=repr) for own in parties.schedule.pulses))
         for setting, (basis, outcome) in product(settings, cells):
@@ -82,20 +88,34 @@ class Code:
     def length(self, exponent: float, guesses: Sequence[float], omegas: Sequence[float], x: Sequence[float]) -> int:
         """Return the length of a proof, whose kind fixes the exponent's sign. Raise CertificateError if it has none."""
         bits = (len(self._parties.senders[0].intensities) - 1) * self._parties.decoy  # which others give key
-        bits += sum(1 if not omega else 2 if omega == math.pi else 3 + size_length(omega, 0) for omega in omegas)
-        bits += size_length(exponent, -8)
-        bits += bool(guesses) + sum(size_length(guess, usual) for guess, usual in zip(guesses, (-5, -12), strict=False))
+        bits += self._choices_length(exponent, guesses, omegas)
         values = {
             (e.basis, cell): value for e, value in zip(self._events, x, strict=False) for cell in e.cells if value
         }
         unmatched = any(not is_matched(family_of(self._parties, *place)) for place in values)
         bits += 1  # whether the families that sifting drops follow too
-        named: list[float] = []
+        needed: list[float] = []
         for family, cells in self._families.items():
             if unmatched or is_matched(family):
                 form, numbers = self._shortest_form({cell: values.get((family[0], cell), 0.0) for cell in cells})
-                bits += form + sum(_value_length(number, named, power(exponent) + 1) for number in numbers)
+                bits, needed = bits + form, needed + numbers
+        return bits + self._values_length(needed, exponent)
+
+    def _choices_length(self, exponent: float, guesses: Sequence[float], omegas: Sequence[float]) -> int:
+        bits = sum(self._omega_length(omega, size_length) for omega in omegas) + size_length(exponent, -8)
+        if guesses:
+            first, second, *vacuum = guesses
+            bits += 2 + size_length(first, -5) + (size_length(second, power(first)) if second != first else 0)
+            bits += sum(size_length(guess, -12) for guess in vacuum)
         return bits
+
+    @staticmethod
+    def _omega_length(omega: float, size: Callable[[float, int], int]) -> int:
+        return 1 if not omega else 2 if omega == math.pi else 3 + size(omega, 0)
+
+    def _values_length(self, values: Sequence[float], exponent: float) -> int:
+        named: list[float] = []
+        return sum(_value_length(value, named, power(exponent) + 1) for value in values)
 
     def _shortest_form(self, values: Mapping[Cell, float]) -> tuple[int, list[float]]:
         """Return the length of the word that says how a family's cells share their values, and those values."""

@@ -4,20 +4,19 @@ A round earns 1 − x_r if it is in event r. A carrier earns w_ok or w_err as we
 problem holds no count: its rows and objectives are probabilities per round. Use it under `balls.precise`.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 from flint import arb
 
 from keybound.core.devices.receiver import CROSS, IDENTICAL
 from keybound.core.errors import CertificateError
 from keybound.core.finite.tally import Counted, key_settings
-from keybound.core.problem import Multipliers, Objective, Projection, Row
+from keybound.core.guesses import Gains, mean_gain
+from keybound.core.problem import Multipliers, Row
 from keybound.core.proof.checker import certified_trace, plus_rows
-from keybound.core.protocols.assembly import Assembly, scaled
-
-Factors: TypeAlias = Mapping[int, tuple[arb, arb]]  # w_ok and w_err, for each class of carriers that has any
+from keybound.core.protocols.assembly import Assembly, Carrier, Kind, summed
 
 
 class Limits(NamedTuple):
@@ -29,47 +28,47 @@ class Limits(NamedTuple):
 
 
 class Piece(NamedTuple):
-    """The carriers of one kind that one event counts."""
+    """The carriers of one kind that one event counts: those with these virtual results, or announcements."""
 
-    carrier_class: int
     event: int | None
-    clicks: Objective
-    errors: Objective
-    # What a receiver's key basis may miss of those clicks: this objective, plus a constant.
-    missed: Objective
-    deficit: arb
+    kind: Kind
+    results: tuple[int, ...]
+    carrier: Carrier
 
 
 class RunModel:
     """The problem's rows are the events at their least weights, then the identities, then any at their greatest."""
 
     def __init__(self, assembly: Assembly, events: Sequence[Counted], key_intensities: Sequence[str] | None) -> None:
-        parties = assembly.parties
+        parties, operators = assembly.parties, assembly.operators
         assert parties.schedule is not None
-        self._assembly, self._schedule, self.events = assembly, parties.schedule, events
+        self.assembly, self._schedule, self.events = assembly, parties.schedule, events
         self._keys = key_settings(parties, key_intensities)
-        for setting in parties.key_settings:  # certificates rely on the order of the components
+        for setting in parties.key_settings:  # old certificates rely on the order of the components
             assembly.parts(setting)
         for setting in (setting for event in events for setting, _ in event.cells):  # each may bring identities
             assembly.parts(setting)
+        if any(event.cells[0][1] == CROSS for event in events):
+            assembly.add_upper_sides()
         least, most, self.limits = [], list[Row](), list[Limits]()
-        comparison = parties.comparison
-        uncertain = any(sender.sender.intensity_tolerance for sender in parties.senders)
-        for index, (basis, cells, _, _) in enumerate(events):
-            shares = {setting: self._schedule.kept(basis) * self._schedule.setting(setting) for setting, _ in cells}
-            pulses = arb(0)
-            if basis == "Z" and comparison != IDENTICAL:
-                (low, high), pulses = assembly.key_basis_terms(shares), sum(shares.values(), pulses)
+        uncertain, zero = any(sender.uncertain_weights for sender in parties.senders), arb(0)
+        for index, event in enumerate(events):
+            kept = self._schedule.kept(event.basis)
+            shares = {setting: kept * self._schedule.setting(setting) for setting, _ in event.cells}
+            if event.basis == "Z" and parties.comparison != IDENTICAL:
+                low = assembly.key_clicks(shares, 0)
+                exact = operators.key_most is operators.key_least and not uncertain
+                high = low if exact else assembly.key_clicks(shares, 1)
             else:
-                low = assembly.terms(cells, shares)
-                high = assembly.terms(cells, shares, 1) if uncertain else low
+                low = assembly.terms(event.cells, shares), zero
+                high = (assembly.terms(event.cells, shares, 1), zero) if uncertain else low
+            assert low is not None
             place = index if high is low else len(events) + len(assembly.identities) + len(most)
-            least.append(Row(low))
-            most += [] if high is None or high is low else [Row(high)]
-            self.limits.append(
-                Limits(None if high is None else place, pulses * comparison.deficit, pulses * comparison.surplus)
-            )
+            least.append(Row(low[0]))
+            most += [] if high is None or high is low else [Row(high[0])]
+            self.limits.append(Limits(place, -low[1], high[1]) if high else Limits(None, -low[1], zero))
         self.identities = range(len(events), len(events) + len(assembly.identities))
+        self.row_names = [*(event.name for event in events), *assembly.identities]
         self.problem = assembly.problem([*least, *assembly.identities.values(), *most])
         self._pieces: dict[tuple[float, ...], list[Piece]] = {}
 
@@ -77,32 +76,27 @@ class RunModel:
         """Return the run's carriers, with phase errors as these phases define them."""
         if tuple(omegas) in self._pieces:
             return self._pieces[tuple(omegas)]
-        assembly, found = self._assembly, []
-        comparison = assembly.parties.comparison
+        found = []
         counting = {cell: index for index, event in enumerate(self.events) if event.is_key for cell in event.cells}
         for bits in self._keys:
             shares = {setting: self._schedule.kept("Z") * self._schedule.setting(setting) for setting in bits}
-            events = [counting.get((next(iter(bits)), outcome)) for outcome in (0, 1)]
-            for kind in assembly.kinds(bits):
-                share, clicks, errors = assembly.carrier(bits, shares, kind, omegas)
-                missed = scaled(clicks, {CROSS: share * comparison.cross})
+            events = [counting.get((next(iter(bits)), result)) for result in (0, 1)]
+            for kind in self.assembly.kinds(bits):
+                carrier = self.assembly.carrier(bits, shares, kind, omegas)
                 for event in dict.fromkeys(events):
-                    own = {outcome: share * comparison.least for outcome in (0, 1) if events[outcome] == event}
-                    found.append(
-                        Piece(
-                            kind[0], event, scaled(clicks, own), scaled(errors, own), missed, share * comparison.deficit
-                        )
-                    )
+                    found.append(Piece(event, kind, tuple(k for k in (0, 1) if events[k] == event), carrier))
         self._pieces[tuple(omegas)] = found
         return found
 
-    def overhead(self, factors: Factors, omegas: Sequence[float], multipliers: Multipliers) -> arb:
+    def overhead(self, gains: Gains, omegas: Sequence[float], multipliers: Multipliers) -> arb:
         """Return Tr Λ, with the constants of a receiver and of the identities, or raise CertificateError.
 
-        `multipliers.rows` are the x of the events, then those of the identities.
+        `gains` are the carriers' factors less 1. `multipliers.rows` are the events' x, then the identities'.
         """
         if len(multipliers.rows) != self.identities.stop:
             raise CertificateError("the multipliers belong to a problem of another size")
+        if len(omegas) != len(self.assembly.parties.senders):
+            raise CertificateError("its finite-size proof needs one phase omega for each sender")
         rows = [*multipliers.rows, *[0.0] * (len(self.problem.rows) - len(multipliers.rows))]
         first, last = self.identities.start, self.identities.stop
         constant = plus_rows(arb(0), self.problem.rows[first:last], multipliers.rows[first:last])
@@ -111,22 +105,15 @@ class RunModel:
                 raise CertificateError("a multiplier x of the finite-size bound is not below 1")
             if x < 0:
                 if most is None:
-                    raise CertificateError(
-                        "a multiplier x is negative for Z clicks behind a splitter, which have no upper bound"
-                    )
+                    raise CertificateError("a multiplier x is negative for Z clicks that have no upper bound")
                 rows[index], rows[most] = 0.0, x
             constant += (deficit if x > 0 else surplus) * abs(x)
-        objective: list[Projection] = []
-        for piece in self.pieces(omegas):
-            if piece.carrier_class in factors:
-                ok, error = factors[piece.carrier_class]
-                counted = 1 - arb(0 if piece.event is None else multipliers.rows[piece.event])
-                lost = counted * (1 - ok.min(error)).max(arb(0))
-                for part, weight in (
-                    (piece.clicks, counted * (ok - 1)),
-                    (piece.errors, counted * (error - ok)),
-                    (piece.missed, lost),
-                ):
-                    objective += [] if weight.is_zero() else [p._replace(weight=weight * p.weight) for p in part]
-                constant += lost * piece.deficit
-        return certified_trace(self.problem, objective, replace(multipliers, rows=rows)) + constant
+        carriers = summed(
+            (
+                own.share * (1 - arb(0 if event is None else multipliers.rows[event])),
+                mean_gain(own, kind, results, gains),
+            )
+            for event, kind, results, own in self.pieces(omegas)
+        )
+        trace = certified_trace(self.problem, carriers.objective, replace(multipliers, rows=rows))
+        return trace + carriers.constant + constant

@@ -6,19 +6,20 @@ from typing import NamedTuple
 from flint import arb
 
 from keybound.core.errors import CertificateError
-from keybound.core.finite.model import Factors
+from keybound.core.guesses import Gains, gains
 from keybound.core.problem import Multipliers
 from keybound.core.proof.witness import Witness
-from keybound.core.protocols.assembly import KEY, VACUUM
 
-_LARGEST_EXPONENT = 700
+LARGEST_EXPONENT = 0.5  # of a key's proof: Rényi hashing holds for orders 1/(1 − s) up to 2
+_LARGEST_OF_COUNTS = 700
 
 
 class KeyProof(NamedTuple):
-    """A lower bound on the run's score: the exponent s, and a guess e at each class's phase-error rate."""
+    """A lower bound on the run's score: the exponent s, each class's guess, and each sender's phase ω."""
 
     exponent: float
-    guesses: Sequence[float]  # for the key component and, if it gives key, for the vacuum
+    guesses: Sequence[float]
+    omegas: Sequence[float]
     multipliers: Multipliers
 
 
@@ -30,27 +31,21 @@ class CountProof(NamedTuple):
 
 
 class RunProof(NamedTuple):
-    counts: Sequence[CountProof]
-    key: KeyProof | None = None  # format 1 has none: its key follows from the counts
-    omegas: Sequence[float] = ()
+    key: KeyProof
+    counts: Sequence[CountProof] = ()  # for the numbers that are reported beside the key, which does not rest on them
     witness: Witness | None = None  # for measured statistics
 
 
-def key_factors(exponent: float, guesses: Sequence[float]) -> Factors:
-    """Return 2^(−s · score), which is (2(1 − e))^(−s) without a phase error and (2e)^(−s) with one."""
-    if not 0 < exponent < _LARGEST_EXPONENT:
-        raise CertificateError("the exponent s is not above 0, or out of range")
-    if not 1 <= len(guesses) <= 2 or not all(0 < guess <= 0.5 for guess in guesses):
-        raise CertificateError("a guess e at a phase-error rate is missing, or outside (0, 1/2]")
-    return {
-        carrier_class: ((2 * (1 - arb(guess))) ** -exponent, (2 * arb(guess)) ** -exponent)
-        for carrier_class, guess in zip((KEY, VACUUM), guesses, strict=False)
-    }
+def key_gains(exponent: float, guesses: Sequence[float]) -> Gains:
+    """Return each factor 2^(−s · score) less 1: (2(1 − e))^(−s) − 1 without an error, and (2e)^(−s) − 1 with one."""
+    if not 0 < exponent <= LARGEST_EXPONENT:
+        raise CertificateError("the exponent s is not in (0, 1/2]")
+    return gains(guesses, lambda odds: odds**-exponent - 1)
 
 
-def count_factors(exponent: float) -> Factors:
-    """Return e^a for each phase error if a > 0, and for each carrier if a < 0."""
-    if not 0 < abs(exponent) < _LARGEST_EXPONENT:
+def count_gains(exponent: float) -> Gains:
+    """Return e^a − 1 for each phase error of the key component if a > 0, and for each of its carriers if a < 0."""
+    if not 0 < abs(exponent) < _LARGEST_OF_COUNTS:
         raise CertificateError("the exponent a is zero, or out of range")
-    factor = arb(exponent).exp()
-    return {KEY: (arb(1) if exponent > 0 else factor, factor)}
+    gain = arb(exponent).expm1()
+    return dict.fromkeys((0, 1), (arb(0) if exponent > 0 else gain, gain))

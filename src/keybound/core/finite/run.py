@@ -1,6 +1,6 @@
-"""One finite run: its counts, and the bounds that a proof gives with them."""
+"""One key of a finite run: its counts, and the bounds that a proof gives with them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Literal, NamedTuple
 
@@ -10,13 +10,15 @@ from keybound.core.balls import precise
 from keybound.core.devices.receiver import IDENTICAL
 from keybound.core.errors import CertificateError, InputError
 from keybound.core.finite.choice_cost import Code
-from keybound.core.finite.model import Factors, RunModel
-from keybound.core.finite.proofs import CountProof, KeyProof, count_factors, key_factors
+from keybound.core.finite.model import RunModel
+from keybound.core.finite.proofs import CountProof, KeyProof, count_gains, key_gains
 from keybound.core.finite.tally import tally
+from keybound.core.guesses import Gains
 from keybound.core.problem import Multipliers
 from keybound.core.proof.witness import Witness, misses, value, yields
-from keybound.core.schema.schedule import Finite
+from keybound.core.schema.schedule import Finite, key_bases
 from keybound.core.statistics.counts import CountTable
+from keybound.core.study.mirror import mirrored_setup, mirrored_table
 from keybound.core.study.setup import Setup
 
 
@@ -30,33 +32,56 @@ class Misfit(NamedTuple):
 NO_MISFIT = Misfit(arb(0))
 
 
+class LinearBound(NamedTuple):
+    """Σ per_event[r] · N_r − per_round · N − constant, for N rounds of which N_r were in the event r."""
+
+    per_event: Sequence[arb]
+    per_round: arb
+    constant: arb
+
+
 def design_time(finite: Finite, table: CountTable) -> Literal["before", "after"]:
     """Return when the proof is chosen. Measured counts with no prediction leave only "after"."""
     return finite.design or ("after" if table.counted and not finite.prediction else "before")
+
+
+def runs(setup: Setup, table: CountTable) -> list["Run"]:
+    """Return an analysis for each key basis. That of X is the analysis of Z, with the two exchanged."""
+    assert setup.study.finite is not None
+    first = Run(setup, table)
+    return [first, Run(mirrored_setup(setup), mirrored_table(table))] if first.keys > 1 else [first]
 
 
 class Run:
     @precise
     def __init__(self, setup: Setup, table: CountTable) -> None:
         assert setup.study.finite is not None
-        self.setup, self.finite = setup, setup.study.finite
+        self.setup, self.table, self.finite = setup, table, setup.study.finite
         if table.from_ratios or (setup.study.data and any(row.bars for row in table.rows)):
             raise InputError(
                 f"{table.origin}: a finite key needs the counts themselves, since a rounded gain or QBER could add to "
                 'it. Give the columns "detections" and "errors".'
             )
-        self.tally = tally(setup.parties, table, self.finite.key_intensities, totals=not setup.format_one)
-        self.after = not setup.format_one and design_time(self.finite, table) == "after"
+        self.basis = "X" if setup.parties.mirrored else "Z"
+        self.keys = len(key_bases(self.finite))  # which share the secrecy and the correctness equally
+        self.tally = tally(setup.parties, table, self.finite)
+        self.after = design_time(self.finite, table) == "after"
         self.groups = 1 + max(sender.correlation_length for sender in setup.senders)  # of independent rounds
 
     @cached_property
     @precise
     def model(self) -> RunModel:
-        return RunModel(self.setup.assembly(finite=True), self.tally.events, self.finite.key_intensities)
+        return RunModel(self.setup.assembly(self.table, finite=True), self.tally.events, self.finite.key_intensities)
 
     @cached_property
     def code(self) -> Code:
         return Code(self.setup.parties, self.tally.events)
+
+    @property
+    def stated_leak(self) -> float | None:
+        """The cap on this key's error correction. One number for two keys is charged to each in full."""
+        cap = self.finite.leaked_bits
+        return cap[self.basis] if isinstance(cap, Mapping) else cap
 
     @cached_property
     @precise
@@ -68,21 +93,14 @@ class Run:
         return (1,) if all_carry else (1, -1)
 
     @precise
-    def smoothing(self) -> arb:
-        """Return ε_0: secrecy/4, shared among the groups and the chain rules that join them."""
-        return arb(self.finite.secrecy) / 4 / (3 * self.groups - 2)
+    def budget(self, bits: float | arb = 0) -> arb:
+        """Return (l + 1)[ln(1/secrecy) + B ln 2], with this key's share of the secrecy, for a choice of B bits."""
+        return self.groups * (bits * arb.const_log2() - (arb(self.finite.secrecy) / self.keys).log())
 
     @precise
-    def chain_rules(self) -> arb:
-        """Return l · ln(2/ε_0²): what joining the groups takes from the score, in nats."""
-        return (self.groups - 1) * (2 / self.smoothing() ** 2).log()
-
-    @precise
-    def budget(self, bits: int = 0) -> arb:
-        """Return (l + 1)[ln(1/ε_0²) + B ln 2], for a proof whose choice costs B bits."""
-        if self.setup.format_one:  # it paid twice for each count, and its stored keys follow from that
-            return -2 * (self.smoothing() ** 2 / (2 * len(self.count_signs))).log()
-        return self.groups * (bits * arb.const_log2() - 2 * self.smoothing().log())
+    def comparison_bits(self) -> arb:
+        """Return log2(2/correctness), which covers the hash that Alice and Bob compare."""
+        return (2 * self.keys / arb(self.finite.correctness)).log() / arb.const_log2()
 
     @precise
     def misfit(self, witness: Witness) -> Misfit:
@@ -93,7 +111,7 @@ class Run:
         divergence = arb(0)
         for event, least, (most, deficit, surplus) in zip(model.events, rows, model.limits, strict=False):
             mean = event.count.max(rounds * (least - deficit))
-            mean = mean if most is None else mean.min(rounds * (rows[most] + surplus))
+            mean = (mean if most is None else mean.min(rounds * (rows[most] + surplus))).max(arb(0))
             divergence += (
                 mean - event.count + (0 if event.count.is_zero() else event.count * (event.count / mean).log())
             )
@@ -103,35 +121,42 @@ class Run:
         return Misfit(divergence.max(arb(0)), [missed[index] for index in model.identities])
 
     @precise
-    def score(self, proof: KeyProof, omegas: Sequence[float], misfit: Misfit) -> arb:
-        """Return K_min = [Σ N_r ln(1 − x_r) − N Tr Λ − budget − misfit] / (s ln 2), less the chain rules' cost."""
-        factors = key_factors(proof.exponent, proof.guesses)
-        evidence = self._evidence(factors, proof.exponent, proof.guesses, omegas, proof.multipliers, misfit)
-        return (evidence / proof.exponent - self.chain_rules()) / arb.const_log2()
+    def linear_bound(self, proof: KeyProof, code_bits: float | arb = 0, misfit: Misfit = NO_MISFIT) -> LinearBound:
+        """Check a proof, and return K_min = [Σ N_r ln(1 − x_r) − N Tr Λ − budget − misfit] / (s ln 2)."""
+        gains = key_gains(proof.exponent, proof.guesses)
+        unit = arb.const_log2() * proof.exponent
+        return self._evidence(gains, proof.omegas, proof.multipliers, code_bits, misfit, unit)
+
+    @precise
+    def score(self, proof: KeyProof, misfit: Misfit) -> arb:
+        """Return K_min at the run's own counts."""
+        return self._at_counts(self.linear_bound(proof, self._code_bits(*proof), misfit))
 
     @precise
     def count(self, proof: CountProof, omegas: Sequence[float], misfit: Misfit) -> arb:
         """Return a number that the phase errors do not exceed if a > 0, and that the carriers reach if a < 0."""
-        factors = count_factors(proof.exponent)
-        return -self._evidence(factors, proof.exponent, (), omegas, proof.multipliers, misfit) / proof.exponent
+        gains, bits = count_gains(proof.exponent), self._code_bits(proof.exponent, (), omegas, proof.multipliers)
+        return self._at_counts(self._evidence(gains, omegas, proof.multipliers, bits, misfit, -arb(proof.exponent)))
+
+    def _code_bits(self, exponent: float, guesses: Sequence[float], omegas: Sequence[float], own: Multipliers) -> int:
+        return self.code.length(exponent, guesses, omegas, own.rows) if self.after else 0
 
     def _evidence(
         self,
-        factors: Factors,
-        exponent: float,
-        guesses: Sequence[float],
+        gains: Gains,
         omegas: Sequence[float],
         multipliers: Multipliers,
+        code_bits: float | arb,
         misfit: Misfit,
-    ) -> arb:
-        """Return a lower bound on −Σ ln w over the run's carriers, from Markov's inequality on all its factors."""
-        if len(omegas) != len(self.setup.senders):
-            raise CertificateError("its finite-size proof needs one phase omega for each sender")
-        per_round = self.model.overhead(factors, omegas, multipliers)
+        unit: arb,
+    ) -> LinearBound:
+        """Return a lower bound on −Σ ln w over the run's carriers, in this unit."""
+        per_round = self.model.overhead(gains, omegas, multipliers)
         for index, miss in zip(self.model.identities, misfit.missed, strict=False):
             per_round += abs(miss * multipliers.rows[index])
-        bits = self.code.length(exponent, guesses, omegas, multipliers.rows) if self.after else 0
-        total = -per_round * self.finite.rounds - self.budget(bits) - misfit.divergence
-        for x, event in zip(multipliers.rows, self.tally.events, strict=False):
-            total += arb(-x).log1p() * event.count
-        return total
+        per_event = [arb(-x).log1p() / unit for x in multipliers.rows[: len(self.tally.events)]]
+        return LinearBound(per_event, per_round / unit, (self.budget(code_bits) + misfit.divergence) / unit)
+
+    def _at_counts(self, bound: LinearBound) -> arb:
+        counted = (factor * event.count for factor, event in zip(bound.per_event, self.tally.events, strict=True))
+        return sum(counted, -bound.per_round * self.finite.rounds - bound.constant)

@@ -4,7 +4,8 @@ The events exclude each other. They are the test results, and the totals of key 
 bits: no event shows a key round's bit, or whether it was an error.
 """
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Hashable, Iterator, Sequence
 from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
@@ -14,10 +15,12 @@ from flint import arb
 from keybound.core.devices.receiver import Basis
 from keybound.core.devices.sender import Setting
 from keybound.core.errors import InputError
+from keybound.core.schema.schedule import Finite, key_bases
 from keybound.core.schema.source import SIGNAL
 from keybound.core.statistics.counts import CountTable
 from keybound.core.statistics.coverage import key_rows
-from keybound.core.statistics.events import Cell, Event, Parties, RowEvents
+from keybound.core.statistics.events import CORRECT, ERRORS, Cell, Event, Parties, RowEvents
+from keybound.core.statistics.naming import event_name
 
 
 class Counted(NamedTuple):
@@ -26,13 +29,15 @@ class Counted(NamedTuple):
     basis: Basis | None  # Bob's, or a relay round's tag; None where there is neither, and for cross clicks
     cells: tuple[Cell, ...]
     count: arb  # type: ignore[assignment]
-    is_key: bool = False  # whether these are sifted key rounds
+    is_key: bool  # whether these are sifted key rounds
+    name: str
 
 
 class Tally(NamedTuple):
     events: Sequence[Counted]
     sifted: arb
     bit_errors: arb
+    sifted_by_intensity: Sequence[arb]
     expected: bool  # whether these are expected counts, and no run took place
 
 
@@ -43,14 +48,17 @@ def key_settings(parties: Parties, intensities: Sequence[str] | None) -> list[di
     return [bits for bits in map(parties.key_states, choices) if all(map(parties.schedule.sends, bits))]
 
 
-def tally(parties: Parties, table: CountTable, key_intensities: Sequence[str] | None, *, totals: bool = True) -> Tally:
-    """Return the table's counts or, for probabilities, the expected ones. Without `totals`, only test rounds count."""
+def tally(parties: Parties, table: CountTable, finite: Finite) -> Tally:
+    """Return the table's counts or, for probabilities, the expected ones."""
     assert parties.schedule is not None and parties.schedule.rounds is not None
     rounds, tagged = parties.schedule.rounds, parties.schedule.tagged
     if tagged and table.rows[0].basis is None:  # probabilities are the same for either tag
         table = replace(table, rows=tuple(replace(row, basis=tag) for row in table.rows for tag in _TAGS))
     rows = parties.all_events(table)
-    is_key = {setting for bits in key_settings(parties, key_intensities) for setting in bits}
+    is_key = {setting for bits in key_settings(parties, finite.key_intensities) for setting in bits}
+    other_key = (
+        set(finite.key_intensities or [SIGNAL if parties.decoy else None]) if len(key_bases(finite)) > 1 else set()
+    )
     if parties.relay and not tagged:
         _require_no_tags(table, rows, is_key)
 
@@ -60,18 +68,25 @@ def tally(parties: Parties, table: CountTable, key_intensities: Sequence[str] | 
         doubt = sum(event.row.bars or ())  # only a channel model's rows get here with bars
         return parties.pulses_per_round(event) * rounds * arb(event.observed, doubt)
 
-    pooled: dict[Hashable, Counted] = {}
-    for name, event, gives_key in _events(parties, rows, is_key):
-        basis = event.row.basis if tagged or not parties.relay else None
-        if event.cells and (totals or basis == "X"):
-            _, cells, before, _ = pooled.get(name) or Counted(basis, (), arb(0))
-            pooled[name] = Counted(basis, cells + event.cells, before + count(event), gives_key)
-    crossed = [Counted(None, event.cells, count(event)) for event in parties.cross_events(table, rows)]
-    key = key_rows(parties, table, rows, is_key)
+    pooled: dict[str, Counted] = {}
+    for event, summed, gives_key in _events(parties, rows, is_key, other_key):
+        if event.cells:
+            name = event_name(event, summed=summed, mirrored=parties.mirrored)
+            basis = event.row.basis if tagged or not parties.relay else None
+            before = pooled.get(name) or Counted(basis, (), arb(0), gives_key, name)
+            pooled[name] = before._replace(cells=before.cells + event.cells, count=before.count + count(event))
+    crossed = [
+        Counted(None, event.cells, count(event), False, event_name(event, mirrored=parties.mirrored))
+        for event in parties.cross_events(table, rows)
+    ]
+    key, sifted = key_rows(parties, table, rows, is_key), defaultdict[Hashable, arb](arb)
+    for events in key:
+        sifted[events.total.row.intensities] += count(events.total)
     return Tally(
         events=[*pooled.values(), *crossed],
-        sifted=sum((count(events.total) for events in key), arb(0)),
+        sifted=sum(sifted.values(), arb(0)),
         bit_errors=sum((count(events.errors) for events in key if events.errors), arb(0)),
+        sifted_by_intensity=list(sifted.values()),
         expected=not table.counted,
     )
 
@@ -80,18 +95,24 @@ _TAGS: tuple[Basis, ...] = ("Z", "X")
 
 
 def _events(
-    parties: Parties, rows: Sequence[RowEvents], is_key: set[Setting]
-) -> Iterator[tuple[Hashable, Event, bool]]:
-    """Give the rows' events, each with a name that it shares with those that it is added to."""
+    parties: Parties, rows: Sequence[RowEvents], is_key: set[Setting], other_key: Collection[str | None]
+) -> Iterator[tuple[Event, bool, bool]]:
+    """Give the rows' events, each with whether it is summed over the states, and whether it gives key.
+
+    `other_key` are the intensities at which the test basis gives a key of its own, of which only the errors are told.
+    """
+    test = parties.senders[0].test
     for total, parts, _, _ in rows:
         row = total.row
         if row.basis != "X" and total.settings[0] in is_key:
-            by_announcement = parts if parties.relay and row.states else [total]
-            yield from (((row.intensities, event.name), event, True) for event in by_announcement)
+            yield from ((event, True, True) for event in (parts if parties.relay and row.states else [total]))
         elif row.basis == "Z" and not parties.relay:  # Bob's Z result belongs to another measurement
-            yield total, total, False
+            yield total, False, False
+        elif row.states and row.intensities[0] in other_key and row.states[0] in test:
+            for result, part in enumerate(parts):
+                yield part._replace(name=CORRECT if result == test.index(row.states[0]) else ERRORS), True, False
         else:
-            yield from ((event, event, False) for event in parts or [total])
+            yield from ((event, False, False) for event in parts or [total])
 
 
 def _require_no_tags(table: CountTable, rows: Sequence[RowEvents], is_key: set[Setting]) -> None:

@@ -2,10 +2,25 @@
 
 from flint import arb
 
+from keybound.core.devices.receiver import Detectors
 from keybound.core.devices.sender import Emitter
 
 
-class FirstEmitter(Emitter):
+class OldDetectors(Detectors):
+    """Z is only compared with X."""
+
+    @property
+    def has_rest(self) -> bool:
+        return False
+
+
+class SecondEmitter(Emitter):
+    """Format 2 gives each eigenvector of a mixed state its own ε."""
+
+    shares_leak_budget = False
+
+
+class FirstEmitter(SecondEmitter):
     """Format 1 splits no sector, shares no component between intensities, and adds ε and the Trojan light plainly."""
 
     many_photons = None

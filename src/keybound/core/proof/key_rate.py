@@ -50,6 +50,7 @@ class Rate(NamedTuple):
     key_yield: float
     bit_error_rate: float
     single_photon_yield: float | None
+    paper_key_rate: float
 
 
 class Budget(NamedTuple):
@@ -95,9 +96,12 @@ def budget(statistics: KeyStatistics, inefficiency: float, phase_errors: arb, ca
 
 
 @precise
-def rate(statistics: KeyStatistics, inefficiency: float, phase_errors: arb, carriers: Carriers) -> Rate:
+def rate(
+    statistics: KeyStatistics, inefficiency: float, phase_errors: arb, carriers: Carriers, secret: arb | None = None
+) -> Rate:
     """Return R = Y_Z [1 − h(e_ph)] − f Y_Z h(e_Z); with decoys, R = p_1 Y_1 [1 − h(e_ph)] − f Q_Z h(e_Z).
 
+    That is the paper's formula. `secret` is another lower bound on its first term, and the key rate takes the better.
     Raises CertificateError for a bound that no measurement meets: it holds only because the rows contradict each other.
     """
     gain, most = _mean(statistics.gains, statistics.weights)
@@ -110,8 +114,12 @@ def rate(statistics: KeyStatistics, inefficiency: float, phase_errors: arb, carr
             raise CertificateError("the bound has more single photons than there are detections, and so is vacuous")
     carrying, phase_error_rate, correction = budget(statistics, inefficiency, phase_errors, carriers)
     detected = carriers.detected if carriers.single_photons else None
+    if secret is not None and not secret <= most * 1.000001:
+        raise CertificateError("the bound has more secret bits than there are detections, and so is vacuous")
+    paper = max(0.0, below(carrying * (1 - entropy(phase_error_rate)) - correction))
     return Rate(
-        key_rate=max(0.0, below(carrying * (1 - entropy(phase_error_rate)) - correction)),
+        key_rate=paper if secret is None else max(paper, below(secret - correction)),
+        paper_key_rate=paper,
         phase_error_rate=phase_error_rate,
         key_yield=max(0.0, below(gain)),
         bit_error_rate=error_rate(_mean(statistics.errors, statistics.weights)[1], gain),

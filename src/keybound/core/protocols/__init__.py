@@ -13,8 +13,6 @@ PROTOCOLS = {
     "twin-field": twin_field.PROTOCOL,
     "mode-pairing": mode_pairing.PROTOCOL,
 }
-FORMAT_ONE_FINITE = ("bb84", "three-state", "prepare-and-measure", "coherent-mdi")
-"""The protocols whose certificates of format 1 can hold a finite run."""
 
 _INSTEAD = {
     "states": ' For your own states, use "prepare-and-measure", "mdi" or "coherent-mdi".',

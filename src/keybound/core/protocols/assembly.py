@@ -1,24 +1,25 @@
 """What all protocols share: collecting components, and the probabilities of events and of phase errors on them."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
 from flint import arb
 
-from keybound.core.balls import Ball, conjugate
+from keybound.core.balls import Ball, above, ball, conjugate, inner
 from keybound.core.devices.kets import SCALAR
 from keybound.core.devices.names import setting_name
+from keybound.core.devices.operators import Operator, Operators
 from keybound.core.devices.photons import Range
-from keybound.core.devices.receiver import CROSS
 from keybound.core.devices.sender import Setting, phase
-from keybound.core.problem import Component, Objective, Problem, Projection, Row, Term, check_size
+from keybound.core.problem import Component, Eigenvector, Objective, Problem, Projection, Row, Term, check_size
 from keybound.core.statistics.events import Cell, Parties
 
 CERTAIN = Range(arb(1), arb(1))
 KEY, VACUUM = 0, 1
-"""The classes of carriers: the key component itself, and Alice's vacuum."""
+"""The kinds of carriers: the key component itself, and Alice's vacuum."""
 
-Kind: TypeAlias = tuple[int, int]  # a carrier's class, and what tells it from others of that class
+Kind: TypeAlias = tuple[int, int]  # KEY or VACUUM, and what tells it from others of that kind
+_Weighted: TypeAlias = tuple[Mapping[int, Ball], arb]  # a vector Σ a_j ψ_j, and its weight
 
 
 class ProblemOptions(NamedTuple):
@@ -44,12 +45,32 @@ class Part(NamedTuple):
     fraction: arb | None = None
 
 
+class Linear(NamedTuple):
+    """A quantity that is linear in Eve's measurement."""
+
+    objective: Objective
+    constant: arb = arb(0)
+
+
+def summed(terms: Iterable[tuple[float | arb, Linear]]) -> Linear:
+    """Return Σ factor · quantity."""
+    objective, total = list[Projection](), arb(0)
+    for factor, (projections, constant) in terms:
+        if not (scale := arb(factor)).is_zero():
+            objective += [
+                Projection(outcome, amplitudes, scale * weight) for outcome, amplitudes, weight in projections
+            ]
+            total += scale * constant
+    return Linear(objective, total)
+
+
 class Carrier(NamedTuple):
-    """Key rounds of one kind, cut down so that all bits are equally likely. The objectives are given such a round."""
+    """Key rounds of one kind, cut down so that all bits are equally likely. The quantities are given such a round."""
 
     share: arb  # its probability: the rarest setting's, times their number
-    clicks: Objective  # for each outcome
-    errors: Objective  # a click with a phase error
+    clicks: tuple[Linear, ...]  # for each of Bob's virtual results, or a relay's announcements
+    errors: tuple[Linear, ...]  # likewise, with a phase error
+    shortfall: Linear  # how many of all those clicks a receiver's key basis may lack
 
 
 def tail(setting: Setting, weight: Range) -> Part:
@@ -63,6 +84,7 @@ class Assembly:
 
     def __init__(self, parties: Parties, emit: Callable[[Setting], Iterable[Part]]) -> None:
         self.parties, self._emit = parties, emit
+        self.operators: Operators = parties.operators
         self.components: list[Component] = []
         self.identities: dict[str, Row] = {}  # rows that hold for every measurement, by name
         self._parts: dict[Setting, list[tuple[int, Part]]] = {}
@@ -89,30 +111,38 @@ class Assembly:
         return self._parts[setting]
 
     def problem(self, rows: Iterable[Row]) -> Problem:
-        return Problem(self.parties.outcomes, self.components, list(rows))
+        return Problem(self.operators.outcomes, self.components, list(rows))
 
     def terms(self, cells: Iterable[Cell], factors: Mapping[Setting, arb], end: int = 0) -> list[Term]:
         """Return Σ factor · probability over the cells, with each weight's least (0) or greatest (1) value."""
-        terms = []
-        for setting, outcome in cells:
-            factor = factors[setting]
+        counted = self.operators.counted
+        return [term for setting, outcome in cells for term in self._terms(counted[outcome], setting, factors, end)]
+
+    def key_clicks(self, factors: Mapping[Setting, arb], end: int) -> tuple[list[Term], arb] | None:
+        """Return a receiver's Z clicks at their least (0) or, if there is one, their most (1): terms and a constant."""
+        if (operator := (self.operators.key_least, self.operators.key_most)[end]) is None:
+            return None
+        terms = [term for setting in factors for term in self._terms(operator, setting, factors, end)]
+        return terms, operator.constant * sum(factors.values(), arb(0))
+
+    def _terms(self, operator: Operator, setting: Setting, factors: Mapping[Setting, arb], end: int) -> Iterator[Term]:
+        for outcome, coefficient in operator.weights.items():
+            factor, side = coefficient * factors[setting], 1 - end if coefficient < 0 else end
             for index, part in self.parts(setting):
-                weight = part.weight[end] * factor
-                terms.append(Term(index, outcome, weight if part.fraction is None else weight * part.fraction))
-        return terms
+                weight = part.weight[side] * factor
+                yield Term(index, outcome, weight if part.fraction is None else weight * part.fraction)
 
-    def key_basis_terms(self, factors: Mapping[Setting, arb]) -> tuple[list[Term], list[Term] | None]:
-        """Return a receiver's Z clicks at their least and, if they have one, at their most, without the constants."""
-        comparison = self.parties.comparison
-
-        def clicks(outcomes: Iterable[int], factor: float, end: int) -> list[Term]:
-            cells = [(setting, outcome) for setting in factors for outcome in outcomes]
-            return self.terms(cells, {setting: share * factor for setting, share in factors.items()}, end)
-
-        least = clicks((0, 1), comparison.least, 0) + (
-            clicks((CROSS,), -comparison.cross, 1) if comparison.cross else []
-        )
-        return least, None if comparison.most is None else clicks((0, 1), comparison.most, 1)
+    def add_upper_sides(self) -> None:
+        """State a splitter's upper side for each state so far. It helps only where cross clicks were counted."""
+        if operator := self.operators.upper_side:
+            rows: dict[Hashable, tuple[str, list[Term]]] = {}
+            for name, index in self.positions.items():
+                own = self.components[index]  # of a mixed state only the whole is a unit vector
+                state, share = (own.mixture, own.fraction) if isinstance(own, Eigenvector) else (index, arb(1))
+                terms = rows.setdefault(state, (name, []))[1]
+                terms += [Term(index, outcome, share * weight) for outcome, weight in operator.weights.items()]
+            for name, terms in rows.values():
+                self.identities[f"upper side: {name}"] = Row(terms, None, above(-operator.constant))
 
     def kinds(self, settings: Iterable[Setting]) -> list[Kind]:
         """Return the kinds of carrier that all of these key settings have."""
@@ -135,30 +165,45 @@ class Assembly:
         phases = [(factor, -conjugate(factor)) for factor in map(phase, omegas)]
         vectors: dict[Hashable, dict[int, Ball]] = {}  # those of no "−"; the first bit says what a "−" negates
         negated: set[int] = set()
-        clicks, weights = [], []
+        states, weights = [], []
         for setting, own in bits.items():
             parts = [(index, part) for index, part in self.parts(setting) if part.kind == kind]
             weights.append((parts[0][1].weight.least * shares[setting]).lower())
             for index, part in parts:
                 amplitude: Ball = arb(1) if part.fraction is None else part.fraction.sqrt()
                 for bit, branch, factors in zip(own, part.branch, phases, strict=False):
-                    amplitude = amplitude * factors[branch] if bit and kind[0] == KEY else amplitude
+                    amplitude = amplitude * factors[branch] if bit and branch < 2 and kind[0] == KEY else amplitude
                 partners = own[1:] if kind[0] == VACUUM else sum(own) % 2 if len(own) == 2 else 0
                 vectors.setdefault((partners, part.branch), {})[index] = amplitude
                 negated.update([index] * own[0])
-                share = (1 if part.fraction is None else part.fraction) / arb(len(bits))
-                clicks += [Projection(outcome, {index: 1}, share) for outcome in range(self.parties.outcomes)]
+                states.append(({index: arb(1)}, (1 if part.fraction is None else part.fraction) / arb(len(bits))))
         parities = self.parties.signals.error_parity["X"] if kind[0] == KEY else (1, 1)
-        errors = [
-            Projection(
-                outcome, {j: -a if parity and j in negated else a for j, a in vector.items()}, 1 / arb(2 * len(bits))
-            )
-            for outcome, parity in enumerate(parities)
-            for vector in vectors.values()
-        ]
-        return Carrier(min(weights).max(arb(0)) * len(bits), clicks, errors)
+        errors, weight = [], 1 / arb(2 * len(bits))
+        for parity, result in zip(parities, self.operators.virtual, strict=True):
+            signed = [{j: -a if parity and j in negated else a for j, a in v.items()} for v in vectors.values()]
+            errors.append(self._mean(result, [(vector, weight) for vector in signed]))
+        clicks = tuple(self._mean(result, states) for result in self.operators.virtual)
+        share = min(weights).max(arb(0)) * len(bits)
+        return Carrier(share, clicks, tuple(errors), self._mean(self.operators.shortfall, states, norm=arb(1)))
 
+    def _mean(self, operator: Operator, vectors: Sequence[_Weighted], norm: arb | None = None) -> Linear:
+        """Return Σ weight · ⟨v|operator|v⟩. `norm` is Σ weight · ⟨v|v⟩, if that is known."""
+        objective = [Projection(k, v, own * weight) for k, own in operator.weights.items() for v, weight in vectors]
+        if operator.constant.is_zero():
+            return Linear(objective)
+        norm = norm or sum((weight * self._squared_norm(vector) for vector, weight in vectors), arb(0))
+        return Linear(objective, operator.constant * norm)
 
-def scaled(objective: Objective, factors: Mapping[int, float | arb]) -> Objective:
-    """Return the objective with each outcome's weights times its factor, and without the outcomes that have none."""
-    return [p._replace(weight=p.weight * arb(factors[p.outcome])) for p in objective if p.outcome in factors]
+    def _squared_norm(self, amplitudes: Mapping[int, Ball]) -> arb:
+        """Return a ball that holds ‖Σ a_j ψ_j‖², whatever the ⊥_j are."""
+        if len(amplitudes) == 1:
+            return sum((abs(a) ** 2 for a in amplitudes.values()), arb(0))
+        known, unknown = [], arb(0)
+        for index, amplitude in amplitudes.items():
+            state, epsilon, _ = self.components[index]
+            known.append([ball(a) * amplitude * (1 - arb(epsilon)).nonnegative_part().sqrt() for a in state])
+            unknown += abs(amplitude) * arb(epsilon).sqrt()
+        ket = tuple(sum(column, arb(0)) for column in zip(*known, strict=True))
+        length = inner(ket, ket).real.nonnegative_part().sqrt()
+        least, most = (length - unknown).max(arb(0)), length + unknown
+        return (least * least).union(most * most)

@@ -12,7 +12,7 @@ from keybound.core.statistics.intervals import IMPLAUSIBLE, clopper_pearson
 
 UNEQUAL_BITS = "unequal-key-bits"
 EQUAL_BITS_ASSUMED = "equal-key-bits-assumed"
-_SLIGHT = 0.99  # a balance that costs too little for a warning, and that certificates of format 1 may ignore
+SLIGHT = 0.99  # a balance that costs too little for a warning
 
 
 class Balance(NamedTuple):
@@ -22,7 +22,7 @@ class Balance(NamedTuple):
     warnings: tuple[ResultWarning, ...] = ()
 
 
-def key_balance(parties: Parties, table: CountTable, key: Sequence[RowEvents], *, format_one: bool) -> Balance:
+def key_balance(parties: Parties, table: CountTable, key: Sequence[RowEvents]) -> Balance:
     """Return the balance by the design or, without one, by `sent` where that rules out equal probabilities."""
     equal = Balance([1 / arb(len(key))] * len(key), arb(1))
     if parties.schedule is not None:
@@ -42,9 +42,6 @@ def key_balance(parties: Parties, table: CountTable, key: Sequence[RowEvents], *
         f'{table.origin}, column "sent": the key states were not sent equally often, but from {min(sent):,} to '
         f"{max(sent):,} times."
     )
-    if format_one and share > _SLIGHT:
-        message = f"{finding} This certificate assumes that they were, so its result is conditional."
-        return equal._replace(warnings=(ResultWarning(EQUAL_BITS_ASSUMED, message),))
     message = f"{finding} So only a balanced {100 * float(share):.4g} % of the key rounds is taken to carry key."
-    warnings = () if share > _SLIGHT else (ResultWarning(UNEQUAL_BITS, message),)
+    warnings = () if share > SLIGHT else (ResultWarning(UNEQUAL_BITS, message),)
     return Balance([arb(pulses) / sum(sent) for pulses in sent], share, warnings=warnings)

@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeAlias
 
 from flint import arb
 
+from keybound.core.devices.operators import operators_of
 from keybound.core.devices.receiver import CROSS, IDENTICAL, Detectors
 from keybound.core.devices.sender import TEST, Emitter, Setting
 from keybound.core.errors import InputError
@@ -49,13 +50,15 @@ class RowEvents(NamedTuple):
 class Parties:
     """The parties of a study, and how their clicks become bits and errors."""
 
+    mirrored = False  # whether Z and X are exchanged, for the key of the X basis
+
     def __init__(
         self, signals: Signals, senders: Sequence[Emitter], detectors: Detectors | None, schedule: Schedule | None
     ) -> None:
         self.signals, self.senders, self.detectors, self.schedule = signals, senders, detectors, schedule
         self.relay = len(senders) == 2
         self.comparison = detectors.comparison if detectors else IDENTICAL
-        self.outcomes = 3 if self.comparison.cross else 2
+        self.operators = operators_of(detectors)
         self.decoy = bool(senders[0].intensities) and not signals.test_pulses
         self.key_settings = self.key_states((SIGNAL if self.decoy else None,) * len(senders))
         self.vocabulary = Vocabulary(
@@ -104,24 +107,30 @@ class Parties:
         return found
 
     def cross_events(self, table: CountTable, rows: Iterable[RowEvents]) -> list[Event]:
-        """Return each setting's cross clicks once, if the receiver's description needs them."""
-        if self.outcomes <= CROSS:
+        """Return each setting's cross clicks once, if the receiver's description can use them."""
+        if CROSS not in self.operators.counted:
             return []
         found: dict[tuple[Setting, ...], Event] = {}
+        unclear = set()
         for row, _, settings, _, _ in (events.total for events in rows):
             if row.cross_clicks is not None:
                 event = Event(row, CROSS_CLICKS, settings, tuple(product(settings, [CROSS])), row.cross_clicks)
-                if found.setdefault(settings, event).observed != event.observed:
+                if found.setdefault(settings, event).observed == event.observed:
+                    continue
+                unclear.add(settings)
+                if self.comparison.cross:  # otherwise the proof can do without them
                     raise InputError(
                         f'{table.place(row)}, column "cross_clicks": the row of the other basis has another number '
                         "for the same pulses. Give it once, or the same in both."
                     )
-        if not self.key_settings.keys() <= {setting for settings in found for setting in settings}:
+        if self.comparison.cross and not self.key_settings.keys() <= {
+            setting for settings in found for setting in settings
+        }:
             raise InputError(
                 f'{table.origin}: the column "cross_clicks" is missing for the key states. This receiver may detect '
                 "less in Z than in X, so the proof needs the number of pulses that clicked in both bases. Add it."
             )
-        return list(found.values())
+        return [event for settings, event in found.items() if settings not in unclear]
 
     def _events(self, row: CountRow) -> RowEvents:
         first, second = row.values

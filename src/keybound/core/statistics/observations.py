@@ -34,9 +34,7 @@ class Observations:
 
 
 @precise
-def observe(
-    parties: Parties, table: CountTable, data: Data | None, *, format_one: bool = False, width: float = 1.0
-) -> Observations:
+def observe(parties: Parties, table: CountTable, data: Data | None, *, width: float = 1.0) -> Observations:
     """Return intervals that all hold together, except with the failure probability, shared equally among them.
 
     A `width` below 1 shrinks them toward the observed frequencies. That is for explaining a result, never for one.
@@ -79,7 +77,7 @@ def observe(
             f"{bases.difference(table, unequal, frequencies.seen)} By [receiver] it cannot, so there is no key. "
             "Give the detectors' efficiencies and their tolerance as calibrated."
         )
-    balance = key_balance(parties, table, key, format_one=format_one)
+    balance = key_balance(parties, table, key)
     gains = [interval(events.total) for events in key]
     errors = [interval(events.errors) for events in key if events.errors]
     test_gains = bases.test_gains(gains, twins, interval) if unequal else ()

@@ -1,5 +1,6 @@
 """How often a run uses each setting. Observed frequencies never stand in for these probabilities."""
 
+import copy
 from collections.abc import Iterator, Mapping, Sequence
 
 from flint import arb
@@ -28,6 +29,12 @@ class Schedule:
         self._kept: dict[Basis | None, arb] = dict.fromkeys(("Z", "X", None), kept)
         if key_share is not None and not passive:
             self._kept |= {"Z": kept * key_share, "X": kept * (1 - arb(key_share))}
+
+    def mirrored(self) -> "Schedule":
+        """Return the schedule with Bob's two bases exchanged."""
+        other = copy.copy(self)
+        other._kept = self._kept | {"Z": self._kept["X"], "X": self._kept["Z"]}
+        return other
 
     def sends(self, setting: Setting) -> bool:
         return all(pulse in own for own, pulse in zip(self.pulses, setting, strict=True))

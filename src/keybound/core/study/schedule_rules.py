@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from keybound.core.errors import quoted, refuse, require_names, suggestion
 from keybound.core.protocols.declaration import Protocol
-from keybound.core.schema.schedule import KEY_BASIS, ByPulse, own_probabilities
+from keybound.core.schema.schedule import KEY_BASIS, ByPulse, Finite, key_bases, own_probabilities
 from keybound.core.schema.sections import Tables
 from keybound.core.schema.shares import check_key_intensities, check_shares, require_sum
 from keybound.core.schema.source import SIGNAL, Sender, state_names
@@ -45,6 +45,25 @@ def check_schedule(study: Tables, protocol: Protocol, senders: Sequence[Sender])
         refuse(f"{table}.intensity_probabilities", "the probabilities by pulse already give this. Keep one of the two.")
     if study.finite:
         check_key_intensities(study.finite, senders, decoy=not protocol.signals.test_pulses)
+        _check_key_bases(study.finite, protocol, senders[0])
+
+
+def _check_key_bases(finite: Finite, protocol: Protocol, sender: Sender) -> None:
+    if len(key_bases(finite)) == 1:
+        if isinstance(finite.leaked_bits, Mapping):
+            refuse("finite.leaked_bits", 'a table is for key_bases = ["Z", "X"]. Give one number.')
+        return
+    place, test = "finite.key_bases", sender.test if sender.states else protocol.states[2:]
+    if protocol.senders != 1:
+        refuse(place, "key from both bases is proved only for one sender, and not for a relay. Remove it.")
+    if len(test or ()) != 2:
+        refuse(
+            place, 'the X key needs two X states, one for each bit. Name them, like test = ["D", "A"], or remove it.'
+        )
+    by_pulse = own_probabilities(finite, 0)[1] or {}
+    for entry in (by_pulse.get(label) for label in ("X", *(test or ()))):
+        if isinstance(entry, Mapping) and SIGNAL not in entry:
+            refuse(place, 'an X state is never sent as "signal", so X gives no key. Give that a probability.')
 
 
 def _check_by_pulse(place: str, table: ByPulse, names: Sequence[str], sender: Sender, *, test_pulses: bool) -> None:

@@ -6,15 +6,16 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from keybound.core.balls import precise
+from keybound.core.devices.operators import operators_of
 from keybound.core.devices.receiver import Detectors
 from keybound.core.devices.sender import Emitter
 from keybound.core.problem import check_size
 from keybound.core.protocols import protocol_named
 from keybound.core.protocols.assembly import Assembly, ProblemOptions
 from keybound.core.protocols.declaration import Protocol
-from keybound.core.protocols.mode_pairing.statistics import PairedParties
 from keybound.core.schema.values import replaced
 from keybound.core.statistics.counts import CountTable, Vocabulary
+from keybound.core.statistics.dark_counts import credits_dark_counts, require_dark_counts
 from keybound.core.statistics.events import Parties
 from keybound.core.statistics.schedule import Schedule
 from keybound.core.study.defaults import senders, with_defaults
@@ -32,7 +33,6 @@ class Setup:
     protocol: Protocol
     parties: Parties
     omegas: tuple[float | None, ...]  # each sender's phase ω; None while it is still to be chosen
-    format_one: bool  # whether to state the problem as certificates of format 1 have it
 
     @property
     def senders(self) -> Sequence[Emitter]:
@@ -64,9 +64,14 @@ class Setup:
 
         return predicted(self.protocol.channel, self.link, self.parties)
 
-    def assembly(self, *, finite: bool = False) -> Assembly:
-        """Return an empty problem for the source. Call it under `balls.precise`."""
-        return self.protocol.assembly(ProblemOptions(self.parties, self.cutoff, finite))
+    def assembly(self, table: CountTable, *, finite: bool = False) -> Assembly:
+        """Return an empty problem for the devices and the columns of this table. Call it under `balls.precise`."""
+        assembly = self.protocol.assembly(ProblemOptions(self.parties, self.cutoff, finite))
+        if credits_dark_counts(self.study, self.parties, table):
+            if self.study.data:
+                require_dark_counts(self.parties, table, self.study.data.standard_errors or 1.0)
+            assembly.operators = operators_of(self.parties.detectors, dark_credit=True)
+        return assembly
 
     def component_count(self, table: CountTable, cutoff: int) -> int:
         """Return about how many components the table's settings have: one for each choice of photon numbers."""
@@ -93,16 +98,15 @@ class Setup:
 
 
 @precise
-def parse(study: Study, *, format_one: bool = False) -> Setup:
+def parse(study: Study, emitter: type[Emitter] = Emitter, receiver: type[Detectors] = Detectors) -> Setup:
+    """Return the set-up. Old certificates bring their own kinds of devices."""
     study = with_defaults(study)
     protocol = protocol_named(study.protocol)
-    from keybound.core.legacy.devices import FirstEmitter
-
-    emitters = tuple((FirstEmitter if format_one else Emitter)(sender, protocol.states) for sender in senders(study))
-    if protocol.pairing:
-        return Setup(study, protocol, PairedParties(protocol.signals, emitters, study), (0.0, 0.0), format_one)
-    detectors = Detectors(study.receiver) if study.receiver else None
-    design = study.finite or study.schedule
-    schedule = Schedule(design, emitters, passive=bool(detectors and detectors.passive)) if design else None
+    emitters = tuple(emitter(sender, protocol.states) for sender in senders(study))
+    if protocol.parties:
+        return Setup(study, protocol, protocol.parties(protocol.signals, emitters, study), (0.0,) * len(emitters))
+    detectors = receiver(study.receiver) if study.receiver else None
+    stated = study.finite or study.schedule
+    schedule = Schedule(stated, emitters, passive=bool(detectors and detectors.passive)) if stated else None
     omegas = tuple(e.sender.omega if e.sender.states else e.sender.omega or 0.0 for e in emitters)
-    return Setup(study, protocol, Parties(protocol.signals, emitters, detectors, schedule), omegas, format_one)
+    return Setup(study, protocol, Parties(protocol.signals, emitters, detectors, schedule), omegas)

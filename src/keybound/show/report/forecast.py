@@ -141,7 +141,7 @@ def _root(rising: Callable[[float], float], high: float) -> float:
 
 
 def _summary(setup: Setup, table: CountTable) -> _Summary:
-    key = observe(setup.parties, table, setup.study.data, format_one=setup.format_one, width=0.0).key
+    key = observe(setup.parties, table, setup.study.data, width=0.0).key
     gain, errors = (fmean(interval.high for interval in part) for part in (key.gains, key.errors))
     summed = ((row.label, *row.values) for row in table.rows if row.basis == "X" and not row.states)
     tests = {label: wrong / seen for label, seen, wrong in summed if seen and wrong is not None}

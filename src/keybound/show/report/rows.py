@@ -46,7 +46,8 @@ class Comparison(NamedTuple):
 @precise
 def comparison(subject: Subject) -> Comparison:
     """Return a line for each interval that constrains the proof."""
-    analysis, witness = Analysis(subject.setup, subject.table), subject.stored.proof.witness
+    analysis, proof = subject.contents.analysis, subject.contents.asymptotic
+    witness = proof and proof.witness
     observations = [row for row in analysis.observations.rows if row.event.cells]
     others = _of_witness(analysis, witness) if witness else _of_model(subject, observations)
     order = {row: index for index, row in enumerate(subject.table.rows)}

@@ -3,18 +3,18 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from keybound.core.certificate import Certificate, parse
+from keybound.core.contents import Contents
 from keybound.core.errors import CertificateError, InputError
 from keybound.core.result import Result
 from keybound.core.statistics.counts import CountTable
 from keybound.core.study.setup import Setup
-from keybound.core.verification import contents, verify
+from keybound.core.verification import opened, verify
 from keybound.show.text import pulse_name
 
 
 class Subject(NamedTuple):
     result: Result
-    stored: Certificate
+    contents: Contents
     setup: Setup
     table: CountTable
 
@@ -24,15 +24,15 @@ class Subject(NamedTuple):
 
 
 def subject_of(result: Result) -> Subject:
-    stored = parse(result.certificate, "certificate")
-    return Subject(result, stored, *contents(stored))
+    contents = opened(result.certificate)
+    return Subject(result, contents, contents.analysis.setup, contents.table)
 
 
 def proved_by(certificate: Any, place: object) -> Result:
     """Return the result that a certificate's JSON proves. Errors name `place`."""
     try:
         if not isinstance(certificate, Mapping):  # verify would take a text for the name of another file
-            parse(certificate, "certificate")
+            opened(certificate)
         return verify(certificate)
     except (InputError, CertificateError) as error:
         raise type(error)(f"{place}{str(error).removeprefix('certificate')}") from None

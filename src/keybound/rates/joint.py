@@ -1,0 +1,86 @@
+"""The joint bound of the asymptotic rate: the carriers' least mean score, with a guess for each result."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from keybound.core.asymptotic import Analysis, JointProof
+from keybound.core.errors import NotCertifiedError
+from keybound.core.guesses import VACUUM_CLASS
+from keybound.core.problem import layout_of
+from keybound.core.protocols.assembly import KEY, VACUUM, Linear
+from keybound.solver.bounds import TUNINGS, certify
+from keybound.solver.carriers import LEAST_FOR_VACUUM, LEAST_GUESS, CarrierTerms, FreeGuesses
+from keybound.solver.conic import Tuning
+from keybound.solver.hermitian import Array
+from keybound.solver.program import Program
+
+WORTHWHILE = 1e-3  # the least share of the key that is worth further solves
+_ROUNDS = 4
+
+
+class JointSearch:
+    """`program` is the paper's, and `attacks` are solutions of it. Nothing is checked until `proof`."""
+
+    def __init__(self, analysis: Analysis, program: Program, attacks: Sequence[Array]) -> None:
+        self._analysis, self._program = analysis, program
+        self.ceiling, self.guesses = min(map(self._against, attacks), default=(0.0, ()))
+
+    def _against(self, attack: Array) -> tuple[float, tuple[float, ...]]:
+        """Return the score that no guesses can exceed, since this attack exists, and its own phase-error rates."""
+        carriers = self._analysis.carriers
+        if not carriers:
+            return 0.0, ()
+
+        def mean(quantity: Linear) -> float:
+            objective, constant = quantity
+            return float(constant) + (
+                float(self._program.measurement.coefficients_of(objective) @ attack) if objective else 0
+            )
+
+        score, guesses = 0.0, []
+        for clicks, errors in zip(*(map(mean, own) for own in carriers[KEY, 0][1:3]), strict=True):
+            guesses.append(rate := min(max(errors / clicks, LEAST_GUESS), 1 - LEAST_GUESS) if clicks > 0 else 0.5)
+            score += clicks * (1 + rate * math.log2(rate) + (1 - rate) * math.log2(1 - rate))
+        vacua = [own for kind, own in carriers.items() if kind[0] == VACUUM]
+        score += sum(float(own.share) * sum(map(mean, own.clicks)) for own in vacua)
+        return score, (*guesses, *[LEAST_FOR_VACUUM] * bool(vacua))
+
+    def can_gain(self, score: float, cost: float) -> bool:
+        """Return whether the ceiling leaves room above the paper's score and above the cost of error correction."""
+        return self.ceiling > max(cost, score + WORTHWHILE * (score - cost))
+
+    def tune(self, tuning: Tuning = TUNINGS[0]) -> float:
+        """Move `guesses` to the best ones, and return about the score that they give."""
+        analysis, vacuum = self._analysis, len(self.guesses) > VACUUM_CLASS
+        if vacuum:  # the paper's program does not couple the vacuum's components
+            errors = [errors for own in analysis.carriers.values() for errors in own.errors]
+            self._program = Program(analysis.problem, [projection for own in errors for projection in own.objective])
+        terms = CarrierTerms(
+            self._program.measurement, [(kind, (0, 1), own) for kind, own in analysis.carriers.items()]
+        )
+        moving = [[0], [1], *[[VACUUM_CLASS]] * (vacuum and bool(layout_of(analysis.problem).epsilon))]
+        fineness, score = 1.0, -math.inf
+        for _ in range(_ROUNDS):
+            before = np.array(self.guesses)
+            self.guesses, found = self._program.best_guesses(
+                terms, FreeGuesses(0, self.guesses, moving, fineness), tuning
+            )
+            after = np.array(self.guesses)
+            moved = float(
+                ((np.sqrt(after) - np.sqrt(before)) ** 2 + (np.sqrt(1 - after) - np.sqrt(1 - before)) ** 2).max()
+            )
+            if not found > score + 1e3 * tuning.tolerance * abs(found) or (moved < 1e-5 and fineness < 1):
+                return max(score, found)
+            fineness, score = 0.1 if moved < 1e-3 else 1.0, found
+        return score
+
+    def proof(self) -> JointProof | None:
+        analysis = self._analysis
+        objective = analysis.lost_score(self.guesses).objective
+        with suppress(NotCertifiedError):
+            found = certify(self._program, analysis.problem, objective, exact=analysis.setup.study.data is None)
+            return JointProof(self.guesses, found.multipliers)
+        return None
