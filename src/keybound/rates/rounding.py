@@ -44,9 +44,11 @@ def rounded_up(x: Sequence[float], counts: Sequence[float], exponent: float, pri
         if value and -65536 < value < 1:
             options = {other: len(chosen).bit_length() * bool(other) for other in chosen.values() if other >= value}
             raised = max(value, _SMALLEST) if value > -_SMALLEST else value
+            if count * abs(value) < price:  # it is about 0, so any number will do that the count cannot notice
+                raised = max(raised, min(abs(exponent), price / (count + 1)) / 2) if value > 0 else raised
             for digits in range(1, choice_cost.MOST_DIGITS + 1):
                 if (option := to_digits(raised, digits, math.ceil)) < 1:
-                    options.setdefault(option, choice_cost.size_length(option, choice_cost.power(exponent) + 1))
+                    options.setdefault(option, choice_cost.x_length(option, exponent))
                     if count * (option - value) < price * (1 - option) / 4:
                         break
             costs = {option: price * bits - count * math.log1p(-option) for option, bits in options.items()}

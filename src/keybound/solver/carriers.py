@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from keybound.core.finite.choice_cost import USUAL_VACUUM_GUESS
 from keybound.core.guesses import CLASSES, VACUUM_CLASS, class_of
 from keybound.core.protocols.assembly import Carrier, Kind, Linear
 from keybound.solver.conic import Conic
@@ -19,7 +20,7 @@ from keybound.solver.measurement import Measurement
 Logarithms: TypeAlias = Mapping[int, tuple[float, float]]  # ln w_ok and ln w_err, for each class of carriers
 Gains: TypeAlias = Mapping[int, Array]  # what a carrier of each class is worth to Eve, without and with an error
 
-LEAST_GUESS, LEAST_FOR_VACUUM = 2.0**-30, 2.0**-20
+LEAST_GUESS, LEAST_FOR_VACUUM = 2.0**-30, USUAL_VACUUM_GUESS
 _STEPS = np.array([0.02, 0.06, 0.14, 0.3, 0.55, 0.9, 1.5, 2.4, 3.8, 6, 10, 21])  # in ln(e/(1 − e))
 _NEAR = np.concatenate([-_STEPS[::-1], [0], _STEPS])
 

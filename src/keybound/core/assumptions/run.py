@@ -47,9 +47,9 @@ def sentences(setup: Setup, own: Mapping[str, str], *, after: bool) -> Iterator[
     leak = "f times its Shannon limit, which is a forecast" if finite.leaked_bits is None else "finite.leaked_bits"
     yield f"Error correction started after the last round. All that was disclosed of the key's bits is at most {leak}."
     yield (
-        f"The keys are compared by a two-universal hash of {_hash_bits(finite.correctness / keys)} bits: a shorter one misses "
-        "errors too often, and a longer one discloses too much. Privacy amplification is two-universal too. Both "
-        "hash functions are drawn at random, after error correction."
+        f"The keys are compared by a two-universal hash of {_hash_bits(finite.correctness / keys)} bits: a shorter one "
+        "misses errors too often, and a longer one discloses too much. Privacy amplification is two-universal too. "
+        "Both hash functions are drawn at random, after error correction."
     )
     if keys > 1:
         yield _BOTH_BASES

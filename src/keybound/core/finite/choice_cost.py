@@ -18,6 +18,7 @@ from keybound.core.finite.tally import Counted
 from keybound.core.statistics.events import Cell, Parties
 
 MOST_DIGITS = 32
+USUAL_VACUUM_GUESS = 2.0**-20  # for a vacuum that shows nothing
 POWERS = range(-128, 17)  # of a number's leading binary digit
 
 Family: TypeAlias = tuple[Basis | None, bool, tuple[tuple[bool, str | None], ...]]
@@ -39,11 +40,21 @@ def size_parts(number: float) -> tuple[int, int]:
     return power(number), digits
 
 
+def signed_rice(number: int) -> int:
+    """Return the length of a whole number of either sign, in the order 0, −1, 1, −2, …"""
+    return rice(2 * number if number >= 0 else -2 * number - 1, 2)
+
+
 def size_length(number: float, usual_power: int) -> int:
     """Return the length of |number|: its leading power of two, how many binary digits it has, and the inner ones."""
     leading, digits = size_parts(number)
-    offset = leading - usual_power
-    return rice(2 * offset if offset >= 0 else -2 * offset - 1, 2) + rice(digits - 1, 2) + max(0, digits - 2)
+    return signed_rice(leading - usual_power) + rice(digits - 1, 1) + max(0, digits - 2)
+
+
+def x_length(x: float, exponent: float) -> int:
+    """Do the same for an event's x, which is usually some powers of two above the exponent, and has many digits."""
+    leading, digits = size_parts(x)
+    return signed_rice(leading - power(exponent) - 5) + signed_rice(digits - 7) + max(0, digits - 2)
 
 
 def power(number: float) -> int:
@@ -102,11 +113,11 @@ class Code:
         return bits + self._values_length(needed, exponent)
 
     def _choices_length(self, exponent: float, guesses: Sequence[float], omegas: Sequence[float]) -> int:
-        bits = sum(self._omega_length(omega, size_length) for omega in omegas) + size_length(exponent, -8)
-        if guesses:
+        bits = sum(self._omega_length(omega, size_length) for omega in omegas) + size_length(exponent, -11)
+        if guesses:  # with a bit for whether the second is the first, and one for whether the vacuum has any
             first, second, *vacuum = guesses
             bits += 2 + size_length(first, -5) + (size_length(second, power(first)) if second != first else 0)
-            bits += sum(size_length(guess, -12) for guess in vacuum)
+            bits += sum(1 if guess == USUAL_VACUUM_GUESS else 1 + size_length(guess, -8) for guess in vacuum)
         return bits
 
     @staticmethod
@@ -114,8 +125,15 @@ class Code:
         return 1 if not omega else 2 if omega == math.pi else 3 + size(omega, 0)
 
     def _values_length(self, values: Sequence[float], exponent: float) -> int:
-        named: list[float] = []
-        return sum(_value_length(value, named, power(exponent) + 1) for value in values)
+        """A new value is 0, its sign and its size; zero is 10; one that was named before is 11 and its place."""
+        named: set[float] = set()
+        bits = 2 * len(values)
+        for value in filter(None, values):
+            bits += (len(named) - 1).bit_length() if value in named else self._x_length(value, exponent)
+            named.add(value)
+        return bits
+
+    _x_length = staticmethod(x_length)
 
     def _shortest_form(self, values: Mapping[Cell, float]) -> tuple[int, list[float]]:
         """Return the length of the word that says how a family's cells share their values, and those values."""
@@ -132,13 +150,3 @@ class Code:
             if all(shared[group(cell)] == value for cell, value in values.items()):
                 return length, list(shared.values())
         return 4, list(values.values())
-
-
-def _value_length(value: float, named: list[float], usual_power: int) -> int:
-    """A new value is 0, its sign and its size; zero is 10; one that was named before is 11 and its place."""
-    if not value:
-        return 2
-    if value in named:
-        return 2 + (len(named) - 1).bit_length()
-    named.append(value)
-    return 2 + size_length(value, usual_power)

@@ -6,7 +6,7 @@ from functools import cached_property
 from flint import arb
 
 from keybound.core.errors import CertificateError
-from keybound.core.finite.choice_cost import Code, power, rice, size_parts
+from keybound.core.finite.choice_cost import Code, power, rice, signed_rice, size_parts
 from keybound.core.finite.key import FiniteResult, checked_misfit, reported, result_of
 from keybound.core.finite.proofs import CountProof, RunProof
 from keybound.core.finite.run import NO_MISFIT, Run
@@ -20,8 +20,7 @@ _LARGEST_EXPONENT = 700
 
 def _size_length(number: float, usual_power: int) -> int:
     leading, digits = size_parts(number)
-    offset = leading - usual_power
-    return rice(2 * offset if offset >= 0 else -2 * offset - 1, 2) + rice(digits - 1, 2) + max(0, digits - 2)
+    return signed_rice(leading - usual_power) + rice(digits - 1, 2) + max(0, digits - 2)
 
 
 class _OldCode(Code):
@@ -31,13 +30,9 @@ class _OldCode(Code):
         bits = sum(self._omega_length(omega, _size_length) for omega in omegas) + _size_length(exponent, -8)
         return bits + bool(guesses) + sum(map(_size_length, guesses[1:], (-5, -12)))
 
-    def _values_length(self, values: Sequence[float], exponent: float) -> int:
-        named: dict[float, None] = {}
-        bits = 2 * len(values)
-        for value in filter(None, values):
-            bits += (len(named) - 1).bit_length() if value in named else _size_length(value, power(exponent) + 1)
-            named[value] = None
-        return bits
+    @staticmethod
+    def _x_length(x: float, exponent: float) -> int:
+        return _size_length(x, power(exponent) + 1)
 
 
 class SecondRun(Run):
