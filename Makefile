@@ -48,6 +48,8 @@ bench: .venv/bench.stamp
 
 stress: .venv/base.stamp
 	$(BIN)/python -m benchmarks.stress
+	@echo
+	$(BIN)/python -m benchmarks.device_search
 
 .venv/base.stamp: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
