@@ -1,6 +1,7 @@
 """The asymptotic problem of a set-up and its statistics, and the key rates that bounds on it give."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -55,6 +56,11 @@ class Analysis:
         found = [(name, row, seen) for seen in self.observations.rows for name, row in _rows(assembly, seen)]
         if table.counted and any(seen.event.cells[0][1] == CROSS for _, _, seen in found):
             assembly.add_upper_sides()
+        if self.observations.hit_budget:
+            tested, avalanches = self.observations.hit_budget
+            assembly.identities["afterpulses"] = Row(
+                assembly.hits(tested), None, above(avalanches * setup.memory.afterpulses)
+            )
         identities = assembly.identities  # a setting may bring some
         self.row_names = [*identities, *(name for name, _, _ in found)]
         self.origins: list[Observation | None] = [*[None] * len(identities), *(seen for _, _, seen in found)]
@@ -115,6 +121,13 @@ class Analysis:
         costs = ((miss * factor).max(arb(0)) for miss, factor in zip(missed, multipliers.rows, strict=False))
         return fragility(self.problem, multipliers, scale) + (sum(costs, arb(0)) - _ROUNDING * scale).max(arb(0))
 
+    @cached_property
+    @precise
+    def conceded(self) -> float:
+        """The most key clicks that a veto gives to Eve, for each pulse in the key setting."""
+        seen = self.observations
+        return above(self.setup.memory.conceded(seen.disturbed, arb(max(gain.high for gain in seen.key.gains))))
+
     @property
     def _share(self) -> arb:
         balance = self.observations.balance
@@ -136,7 +149,7 @@ class Analysis:
         errors, *undetected = ((bound + own).upper() for bound, own in zip(bounds, self.constants, strict=True))
         detected = -undetected[0] if undetected else None
         inefficiency = self.setup.study.postprocessing.error_correction_inefficiency
-        key, unit = self.observations.key, parties.rate_unit
+        key, unit = replace(self.observations.key, conceded=self.conceded), parties.rate_unit
         if unit is None or detected is None:
             return key, inefficiency, errors, key_rate.Carriers(self._share, detected, parties.decoy)
         carriers = key_rate.Carriers(arb(1), detected * self.key_share, parties.decoy)

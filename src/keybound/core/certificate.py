@@ -36,6 +36,8 @@ class StoredRow(Stored):
     lines: _Few[_Whole]
     cross_clicks: Number | None = None
     bars: tuple[Number, Number] | None = None
+    disturbed: Number | None = None
+    avalanches: Number | None = None
 
 
 class _Data(Stored):

@@ -6,7 +6,7 @@ from typing import Any
 from flint import arb
 
 from keybound.core import certificate
-from keybound.core.assumptions import assumptions
+from keybound.core.assumptions import assumptions, memory
 from keybound.core.asymptotic import Analysis, AsymptoticProof
 from keybound.core.balls import below, precise
 from keybound.core.errors import CertificateError, ResultWarning
@@ -48,7 +48,7 @@ def conclude(
     """Return checked numbers with all that must be said of them, and with a certificate that holds `stored`."""
     setup, table = analysis.setup, analysis.table
     modelled = setup.link.warnings() if setup.study.data is None else ()
-    warnings = (*analysis.observations.warnings, *modelled, *warnings)
+    warnings = (*analysis.observations.warnings, *modelled, *memory.warnings(setup.study), *warnings)
     length = None
     if keys:
         length, cautions = reviewed(keys, any(w.code in (BASIS_DEPENDENT, BASIS_UNTESTED) for w in warnings))

@@ -4,6 +4,7 @@ A carrier with the guess e scores 1 + log2(1 − e) without a phase error, and 1
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import reduce
 from typing import TypeAlias
 
 from flint import arb
@@ -27,6 +28,11 @@ def gains(guesses: Sequence[float], worth: Callable[[arb], arb]) -> Gains:
     if not VACUUM_CLASS <= len(guesses) <= len(CLASSES) or not all(0 < guess < 1 for guess in guesses):
         raise CertificateError("a guess at a phase-error rate is missing, or outside (0, 1)")
     return {index: (worth(2 * (1 - arb(guess))), worth(2 * arb(guess))) for index, guess in enumerate(guesses)}
+
+
+def least_factor(by_class: Gains) -> arb:
+    """Return the least of 1 and of all factors, if each gain is a factor less 1."""
+    return 1 + reduce(arb.min, (gain for pair in by_class.values() for gain in pair), arb(0))
 
 
 def mean_gain(carrier: Carrier, kind: Kind, results: Sequence[int], by_class: Gains) -> Linear:

@@ -29,6 +29,8 @@ class Envelope:
 
     def change(self, other: Run) -> float | None:
         """Return how much more evidence a run nearby has, to first order; or None if the attack does not fit it."""
+        if self._run.setup.vocabulary.memory_columns:  # their charges are not among the terms
+            return None
         if (ratios := self._rescaling(other)) is not None:
             terms = [term * ratio for term, ratio in zip(self._own, ratios, strict=False)]
         elif self._shape(other) == self._own_shape:

@@ -77,12 +77,25 @@ def simulate(study: Study, pulses: int | None = None, seed: int | None = None) -
         chances = [value or 0 for row in group for value in row.values]
         *found, cross, _ = _shared_out(generator, count, [*chances, group[-1].cross_clicks or 0])
         for row, first, second in zip(group, found[::2], found[1::2], strict=True):
-            yield replace(
+            drawn = replace(
                 row, sent=count, values=(first, second), cross_clicks=None if row.cross_clicks is None else cross
             )
+            yield _with_memory(generator, row, drawn)
 
     sampled = (row for group, count in zip(groups, sent, strict=False) if count for row in sample(group, count))
     return replace(table, rows=tuple(sampled))
+
+
+def _with_memory(generator: np.random.Generator, exact: CountRow, drawn: CountRow) -> CountRow:
+    """Return the sampled row with some of its clicks disturbed, or with a second avalanche for some of them."""
+    chance, clicks = (row.values[0] + (row.values[1] or 0) for row in (exact, drawn))
+    if exact.disturbed is not None:
+        return replace(drawn, disturbed=_shared_out(generator, int(clicks), [exact.disturbed / (chance or 1)])[0])
+    if exact.avalanches is not None:
+        chance, clicks = chance + (exact.cross_clicks or 0), clicks + (drawn.cross_clicks or 0)
+        doubles = min(1.0, max(0.0, exact.avalanches / (chance or 1) - 1))
+        return replace(drawn, avalanches=clicks + _shared_out(generator, int(clicks), [doubles])[0])
+    return drawn
 
 
 def _stops(study: Study) -> bool:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from keybound.core.asymptotic import Analysis
 from keybound.core.balls import precise
 from keybound.core.conclusion import key_setting_share
+from keybound.core.errors import ConflictError
 from keybound.core.result import Result
 from keybound.core.study import setup as setups
 from keybound.core.verification import opened
@@ -42,6 +43,7 @@ class Explanation(NamedTuple):
     correlations: float | None
     finite_size: float
     remainder: float
+    detector_memory: float | None = 0.0  # a veto's or afterpulses' charge, beside the dead rounds and the added errors
 
 
 @precise
@@ -58,6 +60,9 @@ def explained(result: Result) -> Explanation:
         if (simpler := _without(last.found_for, values)) is not None:
             last = narrowed(found) if (found := solved(simpler)) else last
             steps[name] = found and last.terms()
+    if analysis.setup.vocabulary.memory_columns:
+        last = narrowed(found) if (found := _held_off(last.found_for)) else last
+        steps["detector_memory"] = found and last.terms()
     if not run:
         last = at_frequencies(last)
         steps["statistical_width"] = last.terms()
@@ -87,6 +92,15 @@ def _without(analysis: Analysis, values: dict[str, float | None]) -> Analysis | 
     return Analysis(setups.parse(study), analysis.table)
 
 
+def _held_off(analysis: Analysis) -> Solved | None:
+    """Return the same statistics as those of a receiver whose only memory is a hold-off, unless they conflict."""
+    values = {"receiver.dead_time_rule": "hold-off", "receiver.afterpulse_probability": None}
+    try:
+        return solved(Analysis(setups.parse(analysis.setup.study.with_values(values)), analysis.table))
+    except ConflictError:
+        return None
+
+
 def _as_run(result: Result, found: Solved) -> Callable[[Terms], Terms]:
     """Return the map from the signal's terms to a run's, with all its key intensities, the vacuum and its own leak."""
     run, finite = result.finite, result.study.finite
@@ -99,9 +113,8 @@ def _as_run(result: Result, found: Solved) -> Callable[[Terms], Terms]:
 
     def scale(terms: Terms) -> Terms:
         carrying = terms.carrying * factor + vacuum * finite.rounds * per_bit
-        return Terms(
-            min(carrying, result.key_yield), terms.privacy * factor, run.leaked_bits * per_bit, terms.joint * factor
-        )
+        leak = run.leaked_bits * per_bit + terms.conceded
+        return Terms(min(carrying, result.key_yield), terms.privacy * factor, leak, terms.joint * factor)
 
     return scale
 

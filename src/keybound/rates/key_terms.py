@@ -30,6 +30,7 @@ class Terms(NamedTuple):
     privacy: float
     correction: float
     joint: float = 0.0  # the joint bound, which stands for the first two where it is better
+    conceded: float = 0.0  # the part of `correction` that is a veto's
 
     @property
     def key(self) -> float:
@@ -61,7 +62,9 @@ class Solved(NamedTuple):
             objective, constant = analysis.lost_score(self.proof.joint.guesses)
             lost = upper_bound(analysis.problem, objective, self.proof.joint.multipliers) + constant
             joint = -float(lost * analysis.key_share)
-        return Terms(float(carrying), float(carrying * entropy(phase_error_rate)), float(correction), joint)
+        return Terms(
+            float(carrying), float(carrying * entropy(phase_error_rate)), float(correction), joint, analysis.conceded
+        )
 
 
 def solved(analysis: Analysis) -> Solved | None:

@@ -13,6 +13,7 @@ from keybound.core.study.mirror import mirrored_table
 class Expectation(NamedTuple):
     counts: list[float]  # for each event of the run
     support: float  # the share of this run's size that the prediction had, up to 1
+    memory: float  # the disturbed key clicks, or the avalanches
 
 
 @precise
@@ -25,7 +26,8 @@ def expectation(run: Run, prediction: CountTable) -> Expectation:
         planned = [float(parties.pulses_per_round(total)) * run.finite.rounds for total in totals]
         support = min(1.0, *((total.row.sent or 0) / pulses for total, pulses in zip(totals, planned, strict=True)))
         prediction = prediction.as_probabilities()
-    predicted = tally(parties, prediction, run.finite).events
+    expected = tally(parties, prediction, run.finite)
+    predicted = expected.events
     owner = {(event.basis, cell): index for index, event in enumerate(predicted) for cell in event.cells}
     counts = []
     for basis, cells, *_ in run.tally.events:
@@ -36,7 +38,7 @@ def expectation(run: Run, prediction: CountTable) -> Expectation:
                 "have. Give an earlier run with the same rows."
             )
         counts.append(sum(max(0.0, float(predicted[index].count)) for index in owners))
-    return Expectation(counts, support)
+    return Expectation(counts, support, float(expected.memory))
 
 
 def prediction_warnings(run: Run, prediction: CountTable) -> list[ResultWarning]:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from flint import arb
 
 from keybound.core.finite.proofs import LARGEST_EXPONENT
 from keybound.core.finite.run import Run
@@ -28,6 +29,7 @@ from keybound.solver.finite import Partition, RunProgram, RunSolution
 _LN2 = math.log(2)
 _SOLVES = 12
 _LARGEST_OF_COUNTS = 8.0
+_LARGEST_VETO = 0.85  # y, with room for rounding the exponent up
 _SEARCH = Tuning(tolerance=1e-8)
 NEGLIGIBLE = 1e-5  # of the score
 
@@ -84,10 +86,16 @@ class ProofSearch:
         omegas = run.setup.phases if run.keys == 1 else [aligned_omega(run.setup.senders[0])]
         self.omegas = list(map(coded_omega, omegas)) if run.after else omegas
         self._own_counts = np.array([max(0.0, float(event.count)) for event in run.tally.events])
-        counts, self._support = (self._own_counts, 1.0) if run.after else expectation(run, prediction)
+        own = self._own_counts, 1.0, float(run.tally.memory)
+        counts, self._support, memory = own if run.after else expectation(run, prediction)
         # A shorter run's noise, scaled up, would pass for structure. So design for the run that the prediction
         # supports, and then use that the best exponents fall as 1/√N.
         self._counts = np.array(counts) * self._support
+        self._memory, self._memory_count = run.setup.memory, memory * self._support
+        unseen = self._memory.unseen
+        # With a veto, no factor may fall so low that a disturbed click's is negative.
+        self._least_logarithm = -math.inf if unseen is None else math.log1p(-_LARGEST_VETO / float(unseen))
+        self._largest = min(LARGEST_EXPONENT, -self._least_logarithm / _LN2)
         self._each = [[index] for index in range(len(counts))]
         self._partitions = partitions(run.setup.parties, run.tally.events) if run.after else [self._each]
         self._has_epsilon = bool(layout_of(run.model.problem).epsilon)
@@ -97,8 +105,12 @@ class ProofSearch:
         self._coarser: dict[object, RunProgram] = {}
         self._program = self._program_for(self._counts, run.finite.rounds * self._support)
 
-    def _program_for(self, counts: Sequence[float] | np.ndarray, rounds: float) -> RunProgram:
-        return RunProgram(self._run.model, self.omegas, np.array(counts), rounds, self._typical)
+    def _program_for(
+        self, counts: Sequence[float] | np.ndarray, rounds: float, partition: Partition | None = None
+    ) -> RunProgram:
+        run = self._run
+        hits = run.groups * self._memory.afterpulses * self._memory_count * rounds / (run.finite.rounds * self._support)
+        return RunProgram(run.model, self.omegas, np.array(counts), rounds, self._typical, partition, hits)
 
     def best_key(self) -> Trial:
         """Return the best bound on the score that the solver finds, with its guesses held."""
@@ -128,7 +140,7 @@ class ProofSearch:
         trials: list[Trial] = []
         before, power = 0.0, 2.0  # the divergence grows as a power of the exponent, and a high one for rare errors
         for _ in range(_SOLVES // 2):
-            trials.append(trial := self._try(Choice(exponent, (), partition)))
+            trials.append(trial := self._try(Choice(max(exponent, self._least_logarithm), (), partition)))
             excess = math.log(max(trial.solution.divergence, 1e-9) / trial.budget)
             if trial.score == -math.inf or abs(excess) < 0.6:
                 break
@@ -176,8 +188,8 @@ class ProofSearch:
         guesses = (
             first.choice.guesses if first else (*hint.guesses, *usual[len(hint.guesses) :])[: VACUUM_CLASS + vacuum]
         )
-        unit, search = self._usual_exponent(), ExponentSearch(LARGEST_EXPONENT)
-        exponent, self._gain, best = min(hint.exponent * unit, LARGEST_EXPONENT), 0.0, -math.inf
+        unit, search = self._usual_exponent(), ExponentSearch(self._largest)
+        exponent, self._gain, best = min(hint.exponent * unit, self._largest), 0.0, -math.inf
         for attempt in range(solves):
             choice = Choice(exponent, guesses, partition or self._each)
             yield (trial := first if first and not attempt else self._try(choice, tuning, free=True))
@@ -194,10 +206,7 @@ class ProofSearch:
         if len(partition) == len(self._each):
             return self._program
         if (name := tuple(map(tuple, partition))) not in self._coarser:
-            run = self._run
-            self._coarser = {
-                name: RunProgram(run.model, self.omegas, self._counts, run.finite.rounds, self._typical, partition)
-            }
+            self._coarser = {name: self._program_for(self._counts, self._run.finite.rounds, partition)}
         return self._coarser[name]
 
     def _try(self, choice: Choice, tuning: Tuning = TUNINGS[0], *, free: bool = False) -> Trial:
@@ -222,10 +231,21 @@ class ProofSearch:
                 self._coded(choice._replace(guesses=solution.guesses)) if free else choice,
             )
             x = rounded_up(exact.tolist(), self._counts, choice.exponent, self._price)
-            budget += self._price * run.code.length(coded.exponent, coded.guesses, self.omegas, x)
+            budget += self._price * run.code.length(coded.exponent, coded.guesses, self.omegas, x, solution.hit_odds)
             evidence += float(self._counts @ (np.log1p(-np.array(x)) - np.log1p(-exact)))
+        if run.setup.vocabulary.memory_columns:
+            lost, nearby = (self._memory_evidence(choice, solution.hit_odds, power) for power in (1, 0.99))
+            evidence += lost
+            solution = solution._replace(divergence=solution.divergence + max(0.0, lost - 100 * (lost - nearby)))
         score = (evidence - budget) / abs(choice.exponent) / (_LN2 if choice.guesses else 1)
         return Trial(choice, solution, budget, score if math.isfinite(score) else -math.inf)
+
+    def _memory_evidence(self, choice: Choice, odds: float, power: float) -> float:
+        """Return what a veto or afterpulses take from the evidence, with every factor raised to this power."""
+        run, least = self._run, arb(power * min(0.0, *map(min, choice.logarithms.values()))).exp()
+        each, per_sifted = map(float, self._memory.evidence(least, power * odds, run.groups))
+        sifted = sum(count for count, event in zip(self._counts, run.tally.events, strict=True) if event.is_key)
+        return float(each * self._memory_count + per_sifted * sifted) * self._size
 
     def _coded(self, choice: Choice) -> Choice:
         """Round s and the guesses to the digits that are worth their bits."""

@@ -11,7 +11,7 @@ from typing import TypeVar
 import numpy as np
 
 from keybound.core.errors import CertificateError, NotCertifiedError
-from keybound.core.finite.proofs import LARGEST_EXPONENT, CountProof, KeyProof, RunProof, count_gains, key_gains
+from keybound.core.finite.proofs import CountProof, KeyProof, RunProof, count_gains, key_gains
 from keybound.core.guesses import VACUUM_CLASS
 from keybound.core.problem import Multipliers
 from keybound.core.proof.witness import Witness
@@ -92,7 +92,7 @@ class ProofBuilder(ProofSearch):
         if self._price / exponent > _DEAR * other.score > 0 and len(self._run.model.problem.components) < _PRUNING_WORK:
             nearby = product((0.85, 1, 1.17), (0.95, 0.975, 1, 1.025, 1.05) if max(first, second) < 0.5 else (1,))
             coded = (
-                self._coded(Choice(min(a * exponent, LARGEST_EXPONENT), (b * first, b * second, *rest), partition))
+                self._coded(Choice(min(a * exponent, self._largest), (b * first, b * second, *rest), partition))
                 for a, b in nearby
             )
             other = max(other, *map(self._try, {choice[:2]: choice for choice in coded}.values()), key=score_of)
@@ -135,7 +135,7 @@ class ProofBuilder(ProofSearch):
         damping = math.sqrt(self._support)
         if run.after:
             x = np.array(rounded_up(x.tolist(), self._counts, exponent, self._price))
-            run.code.length(exponent, guesses, self.omegas, x.tolist())
+            run.code.length(exponent, guesses, self.omegas, x.tolist(), trial.solution.hit_odds)
         elif damping < 1:  # a factor's power f^t has a mean of at most 1 + t (mean − 1)
             x, multipliers = -np.expm1(damping * np.log1p(-x)), _scaled(multipliers, damping)
         exponent *= damping

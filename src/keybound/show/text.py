@@ -24,6 +24,7 @@ COSTS = {
     "error_correction": "error correction",
     "unequal_bits": "key bits not sent equally often",
     "receiver_mismatch": "the receiver's mismatch",
+    "detector_memory": "the detectors' memory",
     "statistical_width": "statistical width",
     "intensity_tolerance": "intensity tolerance",
     "source_epsilon": "the source's epsilon and Trojan light",

@@ -9,6 +9,7 @@ cost key: the checker evaluates the true logarithms.
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -27,6 +28,7 @@ _NODES = np.array([(4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1])
 _WEIGHTS = np.array([(16 - 6**0.5) / 36, (16 + 6**0.5) / 36, 1 / 9])
 _FEWEST_COUNTS = 0.002  # an event with no count would get x = 1, and one stray click would then cost all key
 _OBJECTIVE_SIZE = 10
+_HIT_MARGIN = 1.02
 
 Partition: TypeAlias = Sequence[Sequence[int]]  # sets of events that share an x; any other event has x = 0
 
@@ -45,6 +47,7 @@ class RunSolution(NamedTuple):
     least_margin: float
     multipliers: Callable[[float], Multipliers]  # given a repair
     witness: Callable[[], Witness]
+    hit_odds: float = 0.0  # z, with afterpulses
 
 
 class RunProgram:
@@ -58,8 +61,13 @@ class RunProgram:
         rounds: float,
         budget: float,
         partition: Partition | None = None,
+        hits: float = 0.0,
     ) -> None:
-        """`budget` is about the divergence that Eve can afford. That and `partition` only set scales."""
+        """`budget` is about the divergence that Eve can afford. That and `partition` only set scales.
+
+        `hits` is how many X results afterpulses can give.
+        """
+        self._most_hits = max(hits, 1.0) / rounds
         self.counts, self._rounds, self._budget = counts, rounds, budget
         self._conic, self._rows = Conic(), Rows(model.problem)
         self._identities = np.array(model.identities, int)
@@ -76,6 +84,12 @@ class RunProgram:
         self._certain &= self._deficit + self._surplus == 0
         self._terms = CarrierTerms(self._measurement, [(p.kind, p.results, p.carrier) for p in pieces])
         self._counted_in = np.array([-1 if piece.event is None else piece.event for piece in pieces], int)
+        self._hits_in = np.array([-1 if own is None else own for own in model.hits], int)
+        dense = np.array(
+            [self._measurement.coefficients_of(objective) for objective, _ in model.hits.values()], ndmin=2
+        )
+        self._hit_variables = np.flatnonzero(dense.any(axis=0))
+        self._hits = dense[:, self._hit_variables]
 
     def _high(self, counts: Array) -> Array:
         high: Array = (np.sqrt(counts) + math.sqrt(self._budget)) ** 2 / self._rounds
@@ -85,6 +99,15 @@ class RunProgram:
         self, logarithms: Logarithms, partition: Partition, tuning: Tuning, free: FreeGuesses | None = None
     ) -> RunSolution:
         """With `free` the guesses may move. The evidence is then an estimate, and the multipliers prove nothing."""
+        odds = 0.0
+        if self._hits_in.size and logarithms:  # first find what a hit is worth to Eve, and then charge a little more
+            odds = _few_digits(_HIT_MARGIN * self._solve(logarithms, partition, tuning, free, None).hit_odds)
+        return self._solve(logarithms, partition, tuning, free, odds)
+
+    def _solve(
+        self, logarithms: Logarithms, partition: Partition, tuning: Tuning, free: FreeGuesses | None, odds: float | None
+    ) -> RunSolution:
+        """With no `odds`, hits are limited and not charged, and only the solution's `hit_odds` means anything."""
         conic, rounds, size = self._conic.extended(), self._rounds, len(partition)
         group = np.full(len(self.counts), size)  # the last gathers the events that are left out
         for index, members in enumerate(partition):
@@ -133,6 +156,15 @@ class RunProgram:
         coefficients[variables] = by_piece.sum(axis=0)
         for side in (0, 1):
             conic.add(targets[side, counted_in, None], variables, by_piece * factors[side, counted_in, None])
+        if odds is None:
+            used = -self._hits.sum(axis=0, keepdims=True) / self._most_hits
+            limit = conic.nonnegative((1,), (self._hit_variables[None], used), constant=np.ones(1))
+        elif odds:  # an afterpulse's factor multiplies its event's, as a carrier's does
+            hits = -odds / (1 + odds) * self._hits
+            coefficients[self._hit_variables] += hits.sum(axis=0)
+            events = np.append(group, size)[self._hits_in]
+            for side in (0, 1):
+                conic.add(targets[side, events, None], self._hit_variables, hits * factors[side, events, None])
         if envelope:
             coefficients[envelope.variables] = envelope.coefficients
         coefficients[squares] = -self._budget / rounds * _WEIGHTS / _NODES
@@ -147,6 +179,11 @@ class RunProgram:
         pieces = self._terms.values(solution.primal)
         divergence, carriers = self._attack(logarithms, pieces, x)
         bounded = shared[:size, None].clip(max=1 - 1e-6)
+
+        def multipliers(margin: float) -> Multipliers:
+            found = self._measurement.multipliers(dual, rows + margin * repair[: len(rows)], margin)
+            return replace(found, rows=[*found.rows, odds or 0.0]) if self._hits_in.size else found
+
         return RunSolution(
             evidence=-rounds * (solution.value * scale + constants.sum()),
             x=x,
@@ -157,8 +194,9 @@ class RunProgram:
             pieces=pieces,
             infeasibility=solution.primal_residual,
             least_margin=solution.least_margin * scale,
-            multipliers=lambda margin: self._measurement.multipliers(dual, rows + margin * repair[: len(rows)], margin),
+            multipliers=multipliers,
             witness=lambda: self._rows.witness(self._measurement, solution.primal),
+            hit_odds=float(dual[limit][0]) / self._most_hits if odds is None else odds,
         )
 
     def _add_identities(self, conic: Conic, held: Array) -> Array:
@@ -190,6 +228,12 @@ class RunProgram:
             divergence += float(tilted @ logs - means.sum(axis=0) @ np.expm1(logs))
             found[index] = float(tilted.sum()), float(tilted[1])
         return divergence, found
+
+
+def _few_digits(odds: float) -> float:
+    """Return the odds rounded up to four binary digits, which a proof that is chosen after its run pays for."""
+    fraction, power = math.frexp(min(odds, 1e3) if odds > 1e-30 else 0.0)
+    return math.ldexp(math.ceil(16 * fraction), power - 4)
 
 
 def _squares(conic: Conic, *shape: int) -> tuple[Array, Array]:

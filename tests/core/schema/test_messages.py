@@ -46,7 +46,7 @@ def test_a_shared_word_is_no_reason_to_guess(table, key):
     assert "unknown key. Choose from: " in complaint(table, key)
 
 
-@pytest.mark.parametrize("key", ["afterpulse_probability", "receiver_loss_db"])
+@pytest.mark.parametrize("key", ["misalignment", "receiver_loss_db"])
 def test_a_detector_key_in_the_wrong_table(key):
     expected = f'"channel.{key}"' if key in Channel.model_fields else "Choose from"
     assert expected in complaint("receiver", key)

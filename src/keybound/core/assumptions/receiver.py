@@ -2,15 +2,20 @@
 
 from collections.abc import Iterator
 
+from keybound.core.assumptions import memory
 from keybound.core.devices.receiver import Detectors
-from keybound.core.schema.receiver import DETECTORS
+from keybound.core.schema.receiver import DETECTORS, Receiver, missing_port
 from keybound.core.statistics.counts import CountTable
 from keybound.core.statistics.dark_counts import credits_dark_counts
 from keybound.core.study.setup import Setup
 
 _DETECTORS_BEHAVE = (
     "Bob gives a double click within a basis a random bit. His detectors register each photon independently, have "
-    "independent dark counts, have no memory (dead time, afterpulses), cannot be blinded, and leak nothing."
+    "independent dark counts, have no {}, cannot be blinded, and leak nothing."
+)
+_ONE_X = (
+    "X has one threshold detector, X{}, and Bob discards its side peaks. Its efficiency is at least the probability "
+    "that it registers a photon of any state in the interfering bin."
 )
 
 
@@ -19,7 +24,12 @@ def sentences(setup: Setup, table: CountTable) -> Iterator[str]:
         yield _relay(setup, table)
         return
     yield _receiver(setup.parties.detectors, table)
-    yield _DETECTORS_BEHAVE
+    stated = setup.study.receiver or Receiver()
+    if (missing := missing_port(stated)) is not None:
+        yield _ONE_X.format(1 - missing)
+    absent = "afterpulses" if stated.dead_time_rule else "memory (dead time, afterpulses)"
+    yield _DETECTORS_BEHAVE.format("memory but as follows" if stated.afterpulse_probability else absent)
+    yield from memory.sentences(setup.study)
     if credits_dark_counts(setup.study, setup.parties, table):
         yield (
             "Dark counts in X are credited. So the lowest stated probability is each detector's own, without stray "
@@ -63,6 +73,10 @@ def _receiver(detectors: Detectors | None, table: CountTable) -> str:
     text += ", for every polarisation, time, wavelength and direction that Eve can use. "
     if stated.dark_count_probability is None:
         return f"{text}Dark counts are equally likely in both bases."
-    darks = {name: " to ".join(f"{end:g}" for end in dict.fromkeys(detectors.dark_counts(name))) for name in DETECTORS}
+    darks = {
+        name: " to ".join(f"{end:g}" for end in dict.fromkeys(detectors.dark_counts(name)))
+        for name in DETECTORS
+        if name != f"X{detectors.missing_port}"
+    }
     each = darks["Z0"] if len(set(darks.values())) == 1 else ", ".join(f"{name} {dark}" for name, dark in darks.items())
     return f"{text}Each detector's dark-count probability is {each}."

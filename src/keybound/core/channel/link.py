@@ -9,11 +9,12 @@ from typing import NamedTuple, Protocol
 from flint import arb
 
 from keybound.core.channel.fading import Level, levels
+from keybound.core.devices.memory import dead_rounds
 from keybound.core.devices.receiver import Basis, Detectors
 from keybound.core.devices.sender import Emitter, Pulse, Setting, attenuated
 from keybound.core.errors import InputError, ResultWarning, refuse
 from keybound.core.schema.channel import Channel
-from keybound.core.schema.receiver import DETECTORS
+from keybound.core.schema.receiver import DETECTORS, Receiver
 from keybound.core.schema.states import stokes_hint
 
 _ROUNDS_TOLERANCE = 0.01  # tools differ by a sample in how long they take a pass to be
@@ -26,6 +27,8 @@ class Clicks(NamedTuple):
     basis: Basis | None
     outcomes: tuple[arb, arb]
     cross: arb | None = None
+    disturbed: arb | None = None
+    avalanches: arb | None = None
 
 
 class Usage(Protocol):
@@ -84,6 +87,23 @@ class Link(NamedTuple):
         ratio = (described.ratio.least * described.ratio.most).sqrt()  # the middle of the range
         x = 1 / (1 + ratio if described.passive else ratio.max(arb(1)))
         return x * ratio, x
+
+    @property
+    def receiver(self) -> Receiver:
+        return self.detectors.table if self.detectors else Receiver()
+
+    def memory(self) -> tuple[float, float]:
+        """Return the afterpulse probability and the dead time in seconds: the channel's own, or else the receiver's."""
+        afterpulses, dead_time = (
+            getattr(self.receiver if getattr(self.channel, key) is None else self.channel, key) or 0.0
+            for key in ("afterpulse_probability", "dead_time_s")
+        )
+        return afterpulses, dead_time
+
+    def dead_rounds(self) -> arb:
+        """Return the rounds that are lost after a click. A receiver's rule loses whole ones."""
+        seconds, clock = self.memory()[1], self.channel.clock_hz or 0.0
+        return arb(dead_rounds(seconds, clock)) if self.receiver.dead_time_rule else arb(seconds) * clock
 
     def _inside(self) -> arb:
         return attenuated(arb(self.channel.receiver_loss_db or 0))
@@ -156,18 +176,17 @@ class Link(NamedTuple):
         return f"arms of {channel.alice_distance_km:g} km and {channel.bob_distance_km:g} {per_km}"
 
     def _memory_words(self) -> str:
-        channel, parts = self.channel, []
-        if channel.afterpulse_probability:
-            parts.append(f"afterpulses with probability {channel.afterpulse_probability:g}")
-        if channel.dead_time_s:
-            parts.append(f"a dead time of {channel.dead_time_s:g} s at {channel.clock_hz:g} Hz, for all detectors")
+        (afterpulses, dead_time), rule, parts = self.memory(), self.receiver.dead_time_rule, []
+        if afterpulses:
+            parts.append(f"afterpulses with probability {afterpulses:g}")
+        if dead_time:
+            whose = "each detector" if rule == "veto" else "all detectors"
+            parts.append(f"a dead time of {dead_time:g} s at {self.channel.clock_hz:g} Hz, for {whose}")
         if not parts:
             return ""
         rate = "the study's probabilities give" if self.schedule else "the key setting gives"
-        return (
-            f". The forecast includes {' and '.join(parts)}, at the mean click rate that {rate}. "
-            "The proof assumes them away: it does not cover an attack on the detectors' memory"
-        )
+        beyond = ". The proof assumes them away: it does not cover an attack on the detectors' memory" * (not rule)
+        return f". The forecast includes {' and '.join(parts)}, at the mean click rate that {rate}{beyond}"
 
 
 def _each(values: Sequence[arb]) -> str:

@@ -20,16 +20,14 @@ def simulated_table(found: Iterable[Clicks], schedule: Schedule | None) -> Count
     That happens after underflow, after cancellation, and if another thread lowers the precision of python-flint.
     """
     rows = []
-    for setting, basis, outcomes, cross in found:
+    for setting, basis, outcomes, cross, disturbed, avalanches in found:
         if schedule is None or schedule.sends(setting):
             (first, second, crossed), bars = zip(*map(_double, (*outcomes, cross or arb(0))), strict=True)
             states, intensities = zip(*setting, strict=True)
             doubt = (max(bars[0], bars[2]), max(bars[1], bars[2])) if any(bars) else None
-            rows.append(
-                CountRow(
-                    states, intensities, basis, None, (first, second), (), None if cross is None else crossed, doubt
-                )
-            )
+            memory = (None if value is None else max(0.0, float(value)) for value in (disturbed, avalanches))
+            both = None if cross is None else crossed
+            rows.append(CountRow(states, intensities, basis, None, (first, second), (), both, doubt, *memory))
     return CountTable(ORIGIN, tuple(rows))
 
 

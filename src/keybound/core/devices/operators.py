@@ -42,6 +42,7 @@ class Operators(NamedTuple):
     virtual: tuple[Operator, ...]  # for each result, at least a test that Bob could have made within Z
     shortfall: Operator  # by how much those two tests together may be smaller
     upper_side: Operator | None = None  # ⪯ 0
+    hits: Mapping[int, Operator] | None = None  # T_γ: the part of each X result that afterpulses gave
 
 
 def compared(comparison: Comparison = IDENTICAL) -> Operators:
@@ -55,15 +56,17 @@ def compared(comparison: Comparison = IDENTICAL) -> Operators:
 
 
 def operators_of(detectors: Detectors | None, *, dark_credit: bool = False) -> Operators:
-    """Return the operators, with the rest R = Z − g X + d + κ K as an outcome wherever Z has no upper bound.
+    """Return the operators, with the rest R = Z − g X + d + κ K as an outcome where the receiver has one.
 
     The outcomes are a X_γ, (1 − κ) K and R, each over 1 + d. Behind a splitter a = 1 + g, since X + Z + K ⪯ 1, and
     otherwise a = g, since Z ⪯ 1. With `dark_credit`, the virtual results leave out the dark clicks that Z lacks.
     """
     if detectors is None or not detectors.has_rest:
-        return compared(detectors.comparison if detectors else IDENTICAL)
+        return _with_afterpulses(compared(detectors.comparison), detectors, arb(1)) if detectors else compared()
     g, d, kappa, _, _ = detectors.comparison
     passive, missing, unit = detectors.passive, detectors.missing_port, 1 + arb(d)
+    if detectors.table.afterpulse_probability and not passive:
+        unit += 1  # a hit in X does not rule out Z's click
     counted = {bit: Operator({bit: unit / (arb(g) + passive)}) for bit in (0, 1) if bit != missing}
     x = combined(*((1, result) for result in counted.values()))
     k = Operator({CROSS: unit / (1 - arb(kappa))} if passive else {})
@@ -80,4 +83,22 @@ def operators_of(detectors: Detectors | None, *, dark_credit: bool = False) -> O
         most, zero = detectors.ratio.most.upper(), arb(0)
         dark = (dark_z.most - most * detectors.dark_clicks("X").least).max(zero)
         upper_side = combined((1 - dark_z.most, z), (-most, x), (-(most - 1).max(zero) / 2, k), constant=-dark)
-    return Operators(outcomes, counted | ({CROSS: k} if passive else {}), z, z, virtual, shortfall, upper_side)
+    found = Operators(outcomes, counted | ({CROSS: k} if passive else {}), z, z, virtual, shortfall, upper_side)
+    return _with_afterpulses(found, detectors, unit)
+
+
+def _with_afterpulses(found: Operators, detectors: Detectors, unit: arb) -> Operators:
+    """Add the hits T_γ/unit as outcomes. A table counts them with X_γ, but they stand for no click in Z."""
+    if not detectors.table.afterpulse_probability:
+        return found
+    traceless = (1 - arb(detectors.table.afterpulse_probability)) ** 2  # θ: the key clicks that cause no afterpulse
+    bits = [bit for bit in found.counted if bit != CROSS]
+    hits = {bit: Operator({outcome: unit}) for outcome, bit in enumerate(bits, found.outcomes)}
+    return found._replace(
+        outcomes=found.outcomes + len(hits),
+        counted={**found.counted, **{bit: combined((1, found.counted[bit]), (1, hits[bit])) for bit in bits}},
+        virtual=tuple(combined((traceless, result)) for result in found.virtual),
+        shortfall=combined((traceless, found.shortfall)),
+        upper_side=None,
+        hits=hits,
+    )

@@ -24,7 +24,7 @@ class Comparison(NamedTuple):
     least: float = 1.0
     deficit: float = 0.0
     cross: float = 0.0
-    most: float | None = 1.0  # None behind a splitter or with one X detector, where Z has no such bound
+    most: float | None = 1.0  # None behind a splitter, with one X detector or with afterpulses: there is no bound
     surplus: float = 0.0
 
 
@@ -51,13 +51,15 @@ class Detectors:
         alike = len({end for name in self._present for end in self.dark_counts(name)}) == 1
         low, high = min(1.0, low), max(1.0, high)
         deficit, surplus = (0.0, 0.0) if alike else (above(low * x.most - z.least), above(z.most - high * x.least))
-        upper = (high, max(0.0, surplus)) if self.missing_port is None else (None, 0.0)
+        upper = (
+            (high, max(0.0, surplus)) if self.missing_port is None and not table.afterpulse_probability else (None, 0.0)
+        )
         self.comparison = Comparison(low, max(0.0, deficit), 0.0, *upper)
 
     @property
     def has_rest(self) -> bool:
-        """Whether the rest of Z is an outcome of the problem. It is wherever Z has no upper bound in X."""
-        return self.comparison.most is None
+        """Whether the rest of Z is an outcome of the problem."""
+        return self.passive or self.missing_port is not None
 
     def dark_counts(self, detector: str) -> tuple[float, ...]:
         """Return the ends of a detector's dark-count probability."""

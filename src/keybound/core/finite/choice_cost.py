@@ -96,10 +96,19 @@ class Code:
         for setting, (basis, outcome) in product(settings, cells):
             self._families[family_of(parties, basis, (setting, outcome))].append((setting, outcome))
 
-    def length(self, exponent: float, guesses: Sequence[float], omegas: Sequence[float], x: Sequence[float]) -> int:
+    def length(
+        self,
+        exponent: float,
+        guesses: Sequence[float],
+        omegas: Sequence[float],
+        x: Sequence[float],
+        hit_odds: float = 0.0,
+    ) -> int:
         """Return the length of a proof, whose kind fixes the exponent's sign. Raise CertificateError if it has none."""
         bits = (len(self._parties.senders[0].intensities) - 1) * self._parties.decoy  # which others give key
         bits += self._choices_length(exponent, guesses, omegas)
+        if self._parties.operators.hits:
+            bits += 1 + (size_length(hit_odds, power(exponent) + 1) if hit_odds else 0)
         values = {
             (e.basis, cell): value for e, value in zip(self._events, x, strict=False) for cell in e.cells if value
         }

@@ -6,6 +6,7 @@ problem holds no count: its rows and objectives are probabilities per round. Use
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
 from typing import NamedTuple
 
 from flint import arb
@@ -14,9 +15,9 @@ from keybound.core.devices.receiver import CROSS, IDENTICAL
 from keybound.core.errors import CertificateError
 from keybound.core.finite.tally import Counted, key_settings
 from keybound.core.guesses import Gains, mean_gain
-from keybound.core.problem import Multipliers, Row
+from keybound.core.problem import Multipliers, Projection, Row
 from keybound.core.proof.checker import certified_trace, plus_rows
-from keybound.core.protocols.assembly import Assembly, Carrier, Kind, summed
+from keybound.core.protocols.assembly import Assembly, Carrier, Kind, Linear, summed
 
 
 class Limits(NamedTuple):
@@ -71,6 +72,27 @@ class RunModel:
         self.row_names = [*(event.name for event in events), *assembly.identities]
         self.problem = assembly.problem([*least, *assembly.identities.values(), *most])
         self._pieces: dict[tuple[float, ...], list[Piece]] = {}
+        self.hits = self._hits() if operators.hits else {}
+        self.row_names += ["afterpulses"] * bool(self.hits)
+
+    def hit_odds(self, multipliers: Multipliers) -> float:
+        """Return z, the last multiplier: an X result that an afterpulse gave earns 1/(1 + z)."""
+        if self.hits and not multipliers.rows[-1] >= 0:
+            raise CertificateError("its multiplier for afterpulses is negative")
+        return multipliers.rows[-1] if self.hits else 0.0
+
+    def _hits(self) -> dict[int | None, Linear]:
+        """Return the least probability of an X result that an afterpulse gave, by the event that counts it."""
+        counting = {
+            cell: index for index, event in enumerate(self.events) if event.basis == "X" for cell in event.cells
+        }
+        settings = dict.fromkeys(setting for event in self.events for setting, _ in event.cells)
+        shares = {setting: self._schedule.kept("X") * self._schedule.setting(setting) for setting in settings}
+        found: dict[int | None, list[Projection]] = {}
+        for cell in product(shares, self.assembly.operators.hits or ()):
+            terms = self.assembly.hits(shares, [cell])
+            found.setdefault(counting.get(cell), []).extend(Projection(k, {j: 1}, weight) for j, k, weight in terms)
+        return {event: Linear(objective) for event, objective in found.items()}
 
     def pieces(self, omegas: Sequence[float]) -> list[Piece]:
         """Return the run's carriers, with phase errors as these phases define them."""
@@ -91,14 +113,14 @@ class RunModel:
     def overhead(self, gains: Gains, omegas: Sequence[float], multipliers: Multipliers) -> arb:
         """Return Tr Λ, with the constants of a receiver and of the identities, or raise CertificateError.
 
-        `gains` are the carriers' factors less 1. `multipliers.rows` are the events' x, then the identities'.
+        `gains` are the carriers' factors less 1. `multipliers.rows` are the events' x, then the identities', then z.
         """
-        if len(multipliers.rows) != self.identities.stop:
+        if len(multipliers.rows) != len(self.row_names):
             raise CertificateError("the multipliers belong to a problem of another size")
         if len(omegas) != len(self.assembly.parties.senders):
             raise CertificateError("its finite-size proof needs one phase omega for each sender")
-        rows = [*multipliers.rows, *[0.0] * (len(self.problem.rows) - len(multipliers.rows))]
         first, last = self.identities.start, self.identities.stop
+        rows, z = [*multipliers.rows[:last], *[0.0] * (len(self.problem.rows) - last)], arb(self.hit_odds(multipliers))
         constant = plus_rows(arb(0), self.problem.rows[first:last], multipliers.rows[first:last])
         for index, (x, (most, deficit, surplus)) in enumerate(zip(multipliers.rows, self.limits, strict=False)):
             if not x < 1:
@@ -108,12 +130,13 @@ class RunModel:
                     raise CertificateError("a multiplier x is negative for Z clicks that have no upper bound")
                 rows[index], rows[most] = 0.0, x
             constant += (deficit if x > 0 else surplus) * abs(x)
-        carriers = summed(
-            (
-                own.share * (1 - arb(0 if event is None else multipliers.rows[event])),
-                mean_gain(own, kind, results, gains),
-            )
+        parts = [
+            (event, own.share, mean_gain(own, kind, results, gains))
             for event, kind, results, own in self.pieces(omegas)
+        ]
+        parts += [(event, -z / (1 + z), hits) for event, hits in self.hits.items()]
+        carriers = summed(
+            (factor * (1 - arb(0 if event is None else multipliers.rows[event])), own) for event, factor, own in parts
         )
         trace = certified_trace(self.problem, carriers.objective, replace(multipliers, rows=rows))
         return trace + carriers.constant + constant

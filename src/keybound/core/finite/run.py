@@ -13,7 +13,7 @@ from keybound.core.finite.choice_cost import Code
 from keybound.core.finite.model import RunModel
 from keybound.core.finite.proofs import CountProof, KeyProof, count_gains, key_gains
 from keybound.core.finite.tally import tally
-from keybound.core.guesses import Gains
+from keybound.core.guesses import Gains, least_factor
 from keybound.core.problem import Multipliers
 from keybound.core.proof.witness import Witness, misses, value, yields
 from keybound.core.schema.schedule import Finite, key_bases
@@ -33,11 +33,15 @@ NO_MISFIT = Misfit(arb(0))
 
 
 class LinearBound(NamedTuple):
-    """Σ per_event[r] · N_r − per_round · N − constant, for N rounds of which N_r were in the event r."""
+    """Σ per_event[r] · N_r − per_round · N − constant, for N rounds of which N_r were in the event r.
+
+    With a veto or afterpulses it has the further term `per_memory` times the disturbed clicks or the avalanches.
+    """
 
     per_event: Sequence[arb]
     per_round: arb
     constant: arb
+    per_memory: arb
 
 
 def design_time(finite: Finite, table: CountTable) -> Literal["before", "after"]:
@@ -139,7 +143,9 @@ class Run:
         return self._at_counts(self._evidence(gains, omegas, proof.multipliers, bits, misfit, -arb(proof.exponent)))
 
     def _code_bits(self, exponent: float, guesses: Sequence[float], omegas: Sequence[float], own: Multipliers) -> int:
-        return self.code.length(exponent, guesses, omegas, own.rows) if self.after else 0
+        if not self.after:
+            return 0
+        return self.code.length(exponent, guesses, omegas, own.rows, self.model.hit_odds(own))
 
     def _evidence(
         self,
@@ -154,9 +160,16 @@ class Run:
         per_round = self.model.overhead(gains, omegas, multipliers)
         for index, miss in zip(self.model.identities, misfit.missed, strict=False):
             per_round += abs(miss * multipliers.rows[index])
-        per_event = [arb(-x).log1p() / unit for x in multipliers.rows[: len(self.tally.events)]]
-        return LinearBound(per_event, per_round / unit, (self.budget(code_bits) + misfit.divergence) / unit)
+        per_memory, per_sifted = self.setup.memory.evidence(
+            least_factor(gains), self.model.hit_odds(multipliers), self.groups
+        )
+        events = zip(multipliers.rows, self.tally.events, strict=False)
+        per_event = [(arb(-x).log1p() + per_sifted * event.is_key) / unit for x, event in events]
+        constant = self.budget(code_bits) + misfit.divergence
+        return LinearBound(per_event, per_round / unit, constant / unit, per_memory / unit)
 
     def _at_counts(self, bound: LinearBound) -> arb:
         counted = (factor * event.count for factor, event in zip(bound.per_event, self.tally.events, strict=True))
-        return sum(counted, -bound.per_round * self.finite.rounds - bound.constant)
+        return sum(
+            counted, bound.per_memory * self.tally.memory - bound.per_round * self.finite.rounds - bound.constant
+        )

@@ -20,6 +20,7 @@ from keybound.core.schema.source import SIGNAL
 from keybound.core.statistics.counts import CountTable
 from keybound.core.statistics.coverage import key_rows
 from keybound.core.statistics.events import CORRECT, ERRORS, Cell, Event, Parties, RowEvents
+from keybound.core.statistics.memory_counts import memory_events
 from keybound.core.statistics.naming import event_name
 
 
@@ -39,6 +40,7 @@ class Tally(NamedTuple):
     bit_errors: arb
     sifted_by_intensity: Sequence[arb]
     expected: bool  # whether these are expected counts, and no run took place
+    memory: arb = arb(0)  # the disturbed key clicks, or the avalanches
 
 
 def key_settings(parties: Parties, intensities: Sequence[str] | None) -> list[dict[Setting, tuple[int, ...]]]:
@@ -88,6 +90,7 @@ def tally(parties: Parties, table: CountTable, finite: Finite) -> Tally:
         bit_errors=sum((count(events.errors) for events in key if events.errors), arb(0)),
         sifted_by_intensity=list(sifted.values()),
         expected=not table.counted,
+        memory=sum(map(count, memory_events(parties, table, rows, key)), arb(0)),
     )
 
 

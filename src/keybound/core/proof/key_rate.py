@@ -24,6 +24,7 @@ class KeyStatistics:
     errors: Sequence[Interval]
     test_gains: Sequence[Interval] = ()  # the gains in Bob's X basis, given only where that detects differently
     weights: Sequence[arb] = ()  # of the rows; equal if there are none
+    conceded: float = 0.0  # the most detections that a receiver's veto gives to Eve, each worth a bit
 
     def times(self, factor: arb) -> "KeyStatistics":
         """Return the gains and errors in another unit, rounded outward."""
@@ -58,7 +59,7 @@ class Budget(NamedTuple):
 
     carrying: arb
     phase_error_rate: float
-    correction: arb
+    correction: arb  # with all that is conceded
 
 
 def entropy(probability: float) -> arb:
@@ -92,7 +93,7 @@ def budget(statistics: KeyStatistics, inefficiency: float, phase_errors: arb, ca
             carrying *= least / most_test
         carrying = carrying.min(most)
     correction = most * entropy(error_rate(_mean(statistics.errors, statistics.weights)[1], most)) * inefficiency
-    return Budget(carrying, error_rate(phase_errors, tested), correction)
+    return Budget(carrying, error_rate(phase_errors, tested), correction + statistics.conceded)
 
 
 @precise

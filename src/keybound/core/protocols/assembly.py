@@ -1,6 +1,7 @@
 """What all protocols share: collecting components, and the probabilities of events and of phase errors on them."""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from itertools import product
 from typing import NamedTuple, TypeAlias
 
 from flint import arb
@@ -124,6 +125,12 @@ class Assembly:
             return None
         terms = [term for setting in factors for term in self._terms(operator, setting, factors, end)]
         return terms, operator.constant * sum(factors.values(), arb(0))
+
+    def hits(self, factors: Mapping[Setting, arb], cells: Iterable[Cell] | None = None) -> list[Term]:
+        """Return Σ factor · the least probability that an afterpulse gives these X results, or any."""
+        hits = self.operators.hits or {}
+        cells = product(factors, hits) if cells is None else cells
+        return [term for setting, result in cells for term in self._terms(hits[result], setting, factors, 0)]
 
     def _terms(self, operator: Operator, setting: Setting, factors: Mapping[Setting, arb], end: int) -> Iterator[Term]:
         for outcome, coefficient in operator.weights.items():

@@ -57,6 +57,13 @@ def missing_port(receiver: Receiver | None) -> int | None:
     return next((bit for bit in (0, 1) if efficiency.get(f"X{bit}") == 0), None)
 
 
+def memory_columns(receiver: Receiver) -> tuple[str, ...]:
+    """Return the count columns that the receiver's memory needs."""
+    return ("disturbed",) * (receiver.dead_time_rule == "veto") + ("avalanches",) * bool(
+        receiver.afterpulse_probability
+    )
+
+
 def check_receiver(receiver: Receiver, *, measured: bool) -> None:
     """Raise InputError unless the table's keys fit together."""
     passive = receiver.basis_choice == "passive"

@@ -10,6 +10,7 @@ from keybound.core.errors import InputError, ResultWarning, quoted, suggestion
 
 ROWS_MAY_REPEAT = "rows-may-repeat"
 BLOCKS_ADDED = "blocks-added"
+MEMORY_COLUMNS = ("disturbed", "avalanches")
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,8 @@ class CountRow:
     cross_clicks: float | None = None  # of this row's settings, in both bases of a passive receiver
     # The error bars of probabilities: of the two outcomes or, if summed over bits, of the gain and of the QBER.
     bars: tuple[float, float] | None = None
+    disturbed: float | None = None  # with a veto: this Z row's clicks that an X click followed within the dead time
+    avalanches: float | None = None  # with afterpulses: of the detectors that serve X alone. Only the sum matters.
 
     @property
     def label(self) -> str:
@@ -53,9 +56,9 @@ class CountTable:
         """Return counts out of `sent` as the frequencies that stand for a run of any size."""
 
         def divided(row: CountRow) -> CountRow:
-            (first, second), sent, cross = row.values, row.sent or 1, row.cross_clicks
-            values = first / sent, second and second / sent
-            return replace(row, sent=None, values=values, cross_clicks=cross and cross / sent)
+            (first, second), sent = row.values, row.sent or 1
+            others = {name: (n := getattr(row, name)) and n / sent for name in ("cross_clicks", *MEMORY_COLUMNS)}
+            return replace(row, sent=None, values=(first / sent, second and second / sent), **others)
 
         return replace(self, rows=tuple(map(divided, self.rows)))
 
@@ -79,6 +82,8 @@ class Vocabulary:
     coherent: bool = False  # whether the study gives coherent states, and so says how bright they are
     passive: bool = False  # whether a splitter chooses Bob's basis, so that there are cross clicks
     designed: bool = False  # whether the study gives the rounds and all probabilities, so that counts need no `sent`
+    missing_port: int | None = None  # the X result that has no detector
+    memory_columns: tuple[str, ...] = ()  # those that the receiver's dead time or afterpulses need
 
     @property
     def state_columns(self) -> tuple[str, ...]:
@@ -108,7 +113,7 @@ def check_table(table: CountTable, names: Vocabulary) -> None:
         seen.add((row.states, row.intensities, row.basis))
         if table.counted and row.bars is not None:
             raise InputError(f"{table.place(row)}: an error bar among counts. Give counts, or probabilities with bars.")
-        fraction = any((n or 0) % 1 for n in (*row.values, row.cross_clicks))
+        fraction = any((n or 0) % 1 for n in (*row.values, row.cross_clicks, row.disturbed, row.avalanches))
         if fraction and row.sent is not None and names.designed and not table.from_ratios:
             raise InputError(f"{table.place(row)}: not a whole number, so it was not counted. Give the run's counts.")
         if fraction and table.counted and row.sent is None:
@@ -155,6 +160,20 @@ def check_row(row: CountRow, names: Vocabulary, place: str) -> None:
         raise InputError(
             f'{place}, column "sent": {detections:,.15g} detections exceed the {row.sent:,} pulses sent. '
             "Are the columns swapped, or in different units?"
+        )
+    _check_memory(row, names, place, detections)
+
+
+def _check_memory(row: CountRow, names: Vocabulary, place: str, detections: float) -> None:
+    for column in MEMORY_COLUMNS:
+        if (value := getattr(row, column)) is not None and not (column in names.memory_columns and value >= 0):
+            raise InputError(
+                f'{place}, column "{column}": expected a number from 0 up, for a [receiver] that needs it.'
+            )
+    if (row.disturbed or 0) > (detections if row.basis == "Z" else 0):
+        raise InputError(
+            f'{place}, column "disturbed": it counts some of a Z row\'s own detections, and no more. '
+            "Correct it, and leave it blank in X rows."
         )
 
 

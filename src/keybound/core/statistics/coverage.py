@@ -98,7 +98,7 @@ def _blank_errors(parties: Parties, table: CountTable, rows: Sequence[RowEvents]
     if parties.relay:
         lit = [events for events in tests if _is_lit(parties, events.total.settings[0])]
         tests = [] if any(events.parts for events in lit) else lit
-    blank = [events.total.row for events in tests if not events.parts]
+    blank = [events.total.row for events in tests if not events.parts and len(events.total.cells) > 1]
     if not blank or not parties.signals.test_bits:
         return []
     more = f" and in {len(blank) - 1} more X row(s)" * (len(blank) > 1)

@@ -10,6 +10,7 @@ from keybound.core.devices.operators import operators_of
 from keybound.core.devices.receiver import CROSS, IDENTICAL, Detectors
 from keybound.core.devices.sender import TEST, Emitter, Setting
 from keybound.core.errors import InputError
+from keybound.core.schema.receiver import memory_columns
 from keybound.core.schema.source import SIGNAL
 from keybound.core.statistics.counts import CountRow, CountTable, Vocabulary
 from keybound.core.statistics.schedule import Schedule
@@ -69,6 +70,8 @@ class Parties:
             coherent=all(sender.amplitudes for sender in senders),
             passive=bool(detectors and detectors.passive),
             designed=bool(schedule and schedule.rounds),
+            missing_port=detectors.missing_port if detectors else None,
+            memory_columns=memory_columns(detectors.table) if detectors else (),
         )
 
     @property
@@ -98,6 +101,8 @@ class Parties:
             table.rows, key=lambda row: (row.states, [name or "" for name in row.intensities], row.basis or "")
         )
         found = [self._events(row) if row.states else self._summed_events(row, table.place(row)) for row in rows]
+        if (port := self.vocabulary.missing_port) is not None:
+            found = [_without(port, own, table) if own.total.row.basis == "X" else own for own in found]
         for events in found if self.schedule else ():
             if not self.pulses_per_round(events.total) > 0:
                 raise InputError(
@@ -166,6 +171,25 @@ class Parties:
         right = tuple(cell for cell in cells if cell not in wrong)
         parts = (Event(row, ERRORS, settings, wrong, errors), Event(row, CORRECT, settings, right, detections - errors))
         return RowEvents(total, parts, parts[0] if basis == "Z" else None, is_key)
+
+
+def _without(port: int, events: RowEvents, table: CountTable) -> RowEvents:
+    """Return an X row's events without the result that has no detector."""
+    total, *parts = (
+        event._replace(cells=tuple(cell for cell in event.cells if cell[1] != port))
+        for event in (events.total, *events.parts)
+    )
+    for part in (part for part in parts if part.observed and not part.cells):
+        raise InputError(
+            f"{table.place(total.row)}: {part.observed:,.15g} under {part.name} are clicks of X{port}, but by "
+            f"receiver.efficiency there is no such detector. If it is X{1 - port} that is missing, give that the 0."
+        )
+    parts = [part for part in parts if part.cells]
+    return (
+        RowEvents(parts[0], (), None, events.is_key)
+        if len(parts) == 1
+        else RowEvents(total, tuple(parts), None, events.is_key)
+    )
 
 
 def _by_bits(names: Sequence[Sequence[str]], intensities: Sequence[str | None]) -> dict[Setting, tuple[int, ...]]:

@@ -1,11 +1,14 @@
 """From a count table to intervals: the rows of the problem, and the statistics of the key."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from flint import arb
+
 from keybound.core.balls import precise
 from keybound.core.devices.receiver import IDENTICAL
+from keybound.core.devices.sender import Setting
 from keybound.core.errors import ConflictError, ResultWarning
 from keybound.core.proof.key_rate import Interval, KeyStatistics
 from keybound.core.schema.data import Data
@@ -15,6 +18,7 @@ from keybound.core.statistics.counts import CountTable
 from keybound.core.statistics.coverage import check_coverage, check_schedule, key_rows
 from keybound.core.statistics.events import Event, Parties
 from keybound.core.statistics.frequencies import Frequencies
+from keybound.core.statistics.memory_counts import hit_budget, memory_events
 
 
 class Observation(NamedTuple):
@@ -31,6 +35,8 @@ class Observations:
     key: KeyStatistics
     balance: Balance
     warnings: tuple[ResultWarning, ...]
+    disturbed: arb  # with a veto, at most this share of the key pulses
+    hit_budget: tuple[Mapping[Setting, arb], arb] | None  # with afterpulses: the pulses in X, and the most avalanches
 
 
 @precise
@@ -47,7 +53,9 @@ def observe(parties: Parties, table: CountTable, data: Data | None, *, width: fl
     direct = [events for events in rows if parties.relay or events.total.row.basis == "X"]
     other = [events for events in rows if not parties.relay and events.total.row.basis == "Z"]
     crossed = parties.cross_events(table, rows)
+    memory, veto = memory_events(parties, table, rows, key), "disturbed" in parties.vocabulary.memory_columns
     count = sum(1 + len(events.parts) for events in direct) + len(other) + len(key) + len(crossed)
+    count += len(memory) if veto else bool(memory)
     share = data.failure_probability / count if data else 0.0
     frequencies = Frequencies(parties, table, (data and data.standard_errors) or 1.0)
 
@@ -86,4 +94,6 @@ def observe(parties: Parties, table: CountTable, data: Data | None, *, width: fl
         key=KeyStatistics(gains, errors, test_gains, balance.weights),
         balance=balance,
         warnings=(*warnings, *balance.warnings),
+        disturbed=sum((w * interval(e).high for w, e in zip(balance.weights, memory * veto, strict=False)), arb(0)),
+        hit_budget=hit_budget(parties, table, memory, share, width) if memory and not veto else None,
     )

@@ -8,7 +8,7 @@ from keybound.core.errors import refuse
 from keybound.core.protocols import PROTOCOLS, protocol_named
 from keybound.core.schema.channel import check_channel
 from keybound.core.schema.data import check_data
-from keybound.core.schema.receiver import check_receiver
+from keybound.core.schema.receiver import check_clock, check_receiver
 from keybound.core.schema.sections import Tables
 from keybound.core.schema.source import senders_of, state_names
 from keybound.core.schema.values import replaced
@@ -51,6 +51,7 @@ def check_rules(study: Tables) -> None:
         refuse("receiver", f"in {study.protocol} the detectors are Eve's, and need no description. Remove the table.")
     if study.receiver:
         check_receiver(study.receiver, measured=study.data is not None)
+        check_clock(study.receiver, study.channel.clock_hz)
     for who, sender in zip(("alice", "bob"), senders, strict=False):
         check_combinations(study, sender, partial(_place, study, who))
     if study.data:

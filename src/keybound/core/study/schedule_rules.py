@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from keybound.core.errors import quoted, refuse, require_names, suggestion
 from keybound.core.protocols.declaration import Protocol
+from keybound.core.schema.receiver import memory_columns, missing_port
 from keybound.core.schema.schedule import KEY_BASIS, ByPulse, Finite, key_bases, own_probabilities
 from keybound.core.schema.sections import Tables
 from keybound.core.schema.shares import check_key_intensities, check_shares, require_sum
@@ -46,6 +47,12 @@ def check_schedule(study: Tables, protocol: Protocol, senders: Sequence[Sender])
     if study.finite:
         check_key_intensities(study.finite, senders, decoy=not protocol.signals.test_pulses)
         _check_key_bases(study.finite, protocol, senders[0])
+        if (
+            len(key_bases(study.finite)) > 1
+            and (own := study.receiver)
+            and (memory_columns(own) or missing_port(own) is not None)
+        ):
+            refuse("finite.key_bases", "it is not proved with a veto, afterpulses or one X detector. Remove it.")
 
 
 def _check_key_bases(finite: Finite, protocol: Protocol, sender: Sender) -> None:

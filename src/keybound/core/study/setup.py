@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from keybound.core.balls import precise
+from keybound.core.devices.memory import Memory, memory_of
 from keybound.core.devices.operators import operators_of
 from keybound.core.devices.receiver import Detectors
 from keybound.core.devices.sender import Emitter
@@ -50,6 +51,11 @@ class Setup:
     @property
     def cutoff(self) -> int:
         return self.study.source.photon_cutoff or 0
+
+    @property
+    @precise
+    def memory(self) -> Memory:
+        return memory_of(self.parties.detectors, self.study.channel.clock_hz)
 
     @property
     def link(self) -> "Link":

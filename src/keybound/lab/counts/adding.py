@@ -49,9 +49,11 @@ def count_row(setting: Setting, outcome: Outcomes, lines: tuple[int, ...]) -> Co
         half, odd = divmod(int(outcome.doubles), 2)
         coin = _coin(setting, outcome)
         first, second = first + half + odd * (1 - coin), (second or _ZERO) + half + odd * coin
-    cross = None if outcome.cross is None else float(outcome.cross)
+    cross, disturbed, avalanches = (
+        None if n is None else float(n) for n in (outcome.cross, outcome.disturbed, outcome.avalanches)
+    )
     values = float(first), None if second is None else float(second)
-    return CountRow(*setting, outcome.sent, values, lines, cross, outcome.bars)
+    return CountRow(*setting, outcome.sent, values, lines, cross, outcome.bars, disturbed, avalanches)
 
 
 def _coin(setting: Setting, outcome: Outcomes) -> int:
@@ -67,7 +69,9 @@ def _plainly_possible(setting: Setting, outcome: Outcomes) -> bool:
     """Spare the blocks of a long log the full check, which their sum gets."""
     first, second, pulses = outcome.first, outcome.second or 0, outcome.sent
     detections = first + second + outcome.doubles if setting[0] else first
-    return second <= detections and (pulses is None or max(detections, outcome.cross or 0) <= pulses)
+    return max(second, outcome.disturbed or 0) <= detections and (
+        pulses is None or max(detections, outcome.cross or 0) <= pulses
+    )
 
 
 def _check(place: str, body: Body, setting: Setting, outcome: Outcomes, names: Vocabulary, counts: bool) -> None:
@@ -107,4 +111,6 @@ def _sum(part: Part, indices: Sequence[int]) -> Outcomes:
         total([row.second for row in rows], "errors", "errors", "qber"),
         cross=total([row.cross for row in rows], "cross clicks", "cross_clicks"),
         doubles=sum((row.doubles for row in rows), _ZERO),
+        disturbed=total([row.disturbed for row in rows], "disturbed clicks", "disturbed"),
+        avalanches=total([row.avalanches for row in rows], "avalanches", "avalanches"),
     )

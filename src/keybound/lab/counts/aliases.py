@@ -21,6 +21,8 @@ _ALIASES = {
     "detections": "counts, count, clicks, detected, detection counts, total counts, total detections, coincidences",
     "errors": "error count, error counts, bit errors, total errors",
     "cross_clicks": "cross click, cross, cross counts, cross basis clicks, both bases",
+    "disturbed": "disturbed clicks",
+    "avalanches": "x avalanches",
     "pattern": "patterns, click pattern, detection pattern, detector pattern, detectors",
     "gain": "gains, overall gain, detection probability, click probability",
     "qber": "qbers, error rate, bit error rate, quantum bit error rate, ber",
@@ -58,6 +60,7 @@ def our_columns(names: Vocabulary) -> tuple[str, ...]:
     """Return our names for the columns that a study's file may have."""
     ours = (*names.state_columns, *names.intensity_columns, "basis", "sent", *names.outcome_columns, *SUMMED_COLUMNS)
     ours += ("cross_clicks", "double_clicks", "pattern") if len(names.states) == 1 else ("intensity",)
+    ours += names.memory_columns
     return (*ours, *(name + BAR for name in (*names.outcome_columns, "detections", "gain", "qber")))
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 from decimal import Decimal
 
 from keybound.core.errors import quoted
+from keybound.core.statistics.counts import MEMORY_COLUMNS
 from keybound.lab.counts.aliases import BAR
 from keybound.lab.counts.cells import Cell, Column, Flawed, Merged
 from keybound.lab.counts.headers import in_percent, words
@@ -34,7 +35,7 @@ def with_bars(columns: Mapping[str, Column]) -> dict[str, Column]:
             found[name + BAR] = _in_same_unit(column, own)
         if not (pairs := _pairs(column)):
             continue
-        if own or name in ("errors", "cross_clicks"):
+        if own or name in ("errors", "cross_clicks", *MEMORY_COLUMNS):
             fix = 'Give the column "qber" with its bar.' if name == "errors" else "Give counts, or the value alone."
             complaint = f"a second error bar, beside {quoted(own.header)}. Keep one." if own else None
             raise column.error(column.cells.index(next(iter(pairs))), complaint or f"it can have no error bar. {fix}")

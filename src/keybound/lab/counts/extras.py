@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from difflib import get_close_matches
 
 from keybound.core.errors import InputError, quoted
-from keybound.core.statistics.counts import ROWS_MAY_REPEAT
+from keybound.core.statistics.counts import MEMORY_COLUMNS, ROWS_MAY_REPEAT
 from keybound.lab.counts.body import Body, mentions_totals
 from keybound.lab.counts.cells import Column
 from keybound.lab.counts.headers import words
@@ -132,6 +132,18 @@ def note_cross_clicks(extras: Sequence[Column], terms: Terms) -> None:
                 f"not, add ignore_columns = [{quoted(column.header)}] under [data]."
             )
             terms.remarks.warn(COLUMN_UNREAD, column.error(0, text))
+
+
+def note_memory(extras: Sequence[Column], terms: Terms) -> None:
+    """Warn of the counts of a veto or of afterpulses, in the file of a study that states neither."""
+    for column in extras:
+        for name, key in zip(MEMORY_COLUMNS, ('dead_time_rule = "veto"', "afterpulse_probability"), strict=True):
+            if name in words(column.header[:100]) and name not in terms.names.memory_columns:
+                text = (
+                    f"not read, since [receiver] has no {key}. If the receiver does, the key may be overstated: state "
+                    f"it. If not, add ignore_columns = [{quoted(column.header)}] under [data]."
+                )
+                terms.remarks.warn(COLUMN_UNREAD, column.error(0, text))
 
 
 def check_repeats(body: Body, repeats: Sequence[Sequence[int]], remarks: Remarks, *, strict: bool) -> None:

@@ -1,6 +1,6 @@
 """Each row's two values, from its counts or from its gain and QBER. Where a row has both, they must agree."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from decimal import ROUND_CEILING, Decimal
 from typing import NamedTuple
 
@@ -22,18 +22,27 @@ class Outcomes(NamedTuple):
     cross: Decimal | None = None
     doubles: Decimal = _ZERO  # which neither outcome holds yet
     bars: tuple[float, float] | None = None
+    disturbed: Decimal | None = None
+    avalanches: Decimal | None = None
 
 
 def read_outcomes(
-    numbers: Mapping[str, Quantities], outcome_columns: tuple[str, str] | None, rows: int, *, counts: bool
+    numbers: Mapping[str, Quantities],
+    outcome_columns: tuple[str, str] | None,
+    missing: Sequence[int | None],
+    *,
+    counts: bool,
 ) -> Iterator[Outcomes]:
-    """Yield each row's outcomes; `outcome_columns` is None if rows are summed over bits."""
+    """Yield each row's outcomes; `outcome_columns` is None if rows are summed over bits.
+
+    `missing` has, for each row, the outcome that no detector gives.
+    """
     for name, quantities in numbers.items():
         if quantities.doubt and name not in RATIOS:
             raise quantities.doubt
-    for index in range(rows):
+    for index, port in enumerate(missing):
         row = _Row(numbers, index, counts)
-        yield row.summed() if outcome_columns is None else row.by_state(outcome_columns)
+        yield row.with_memory(row.summed() if outcome_columns is None else row.by_state(outcome_columns, port))
 
 
 class _Row:
@@ -44,9 +53,17 @@ class _Row:
         self._pulses = self._required("sent") if "sent" in numbers else _ONE
         self._sent = int(self._pulses) if "sent" in numbers else None
 
-    def by_state(self, columns: tuple[str, str]) -> Outcomes:
-        first, second = self._required(columns[0]), self._required(columns[1])
-        doubles = self._required("double_clicks") if "double_clicks" in self._numbers else _ZERO
+    def with_memory(self, outcomes: Outcomes) -> Outcomes:
+        return outcomes._replace(disturbed=self._get("disturbed"), avalanches=self._get("avalanches"))
+
+    def by_state(self, columns: tuple[str, str], missing: int | None) -> Outcomes:
+        if missing is None:
+            first, second = self._required(columns[0]), self._required(columns[1])
+            doubles = self._required("double_clicks") if "double_clicks" in self._numbers else _ZERO
+        else:  # the one detector's clicks are all the detections
+            own, doubles = columns[1 - missing], self._get("double_clicks") or _ZERO
+            stated = "detections" if self._get(own) is None and self._get("detections") is not None else own
+            first, second = (self._required(stated) if name == own else self._get(name) or _ZERO for name in columns)
         for name, base in (("detections", _ONE), ("gain", self._pulses)):
             if self._get(name) is not None:
                 slack = self._slack(first) + self._slack(second)

@@ -38,7 +38,7 @@ def pattern_rows(grid: Grid, terms: Terms, decimal_mark: str | None) -> list[Cou
     body, entries, by_column = read_entries(grid, terms, decimal_mark)
     check_no_double_clicks(body.extras, in_patterns=True)
     listed = {pattern for entry in entries for pattern in entry.counts}
-    _check_listed(grid, listed, by_column)
+    _check_listed(grid, listed, by_column, terms.names.missing_port)
     settings = read_settings(body, terms.labels, terms.names, summed=False)
     groups: dict[Setting, list[int]] = {}
     repeats: dict[object, list[int]] = {}
@@ -60,14 +60,14 @@ def pattern_rows(grid: Grid, terms: Terms, decimal_mark: str | None) -> list[Cou
     return rows
 
 
-def _check_listed(grid: Grid, listed: Collection[Pattern], by_column: bool) -> None:
+def _check_listed(grid: Grid, listed: Collection[Pattern], by_column: bool, missing_port: int | None) -> None:
     """Refuse a table that may have dropped some patterns. Leaving out double clicks would hide errors."""
     crossed = [pattern for pattern in _CROSSED if pattern in listed]
     if crossed and CROSS in listed:
         raise grid.error(grid.header, f'"cross_clicks" may hold {quoted(spelt(crossed[0]))} too. Keep one of the two.')
     needed = [pattern for own in _OWN.values() for pattern in (own if by_column else own[2:])]
     for pattern in (*needed, *_CROSSED * bool(crossed and by_column)):
-        if pattern not in listed:
+        if pattern not in listed and f"X{missing_port}" not in pattern:
             raise grid.error(
                 grid.header,
                 f"no {'column' if by_column else 'row'} for the click pattern {quoted(spelt(pattern))}, which could "

@@ -13,7 +13,7 @@ from keybound.lab.counts.aliases import BAR
 from keybound.lab.counts.bars import check_no_bars, note_guessed_bars, with_bars
 from keybound.lab.counts.body import Body, Setting, read_body, read_settings
 from keybound.lab.counts.cells import Grid
-from keybound.lab.counts.extras import check_no_double_clicks, check_no_pulses, note_cross_clicks
+from keybound.lab.counts.extras import check_no_double_clicks, check_no_pulses, note_cross_clicks, note_memory
 from keybound.lab.counts.grids import load_grid
 from keybound.lab.counts.outcomes import read_outcomes
 from keybound.lab.counts.patterns import pattern_rows
@@ -95,10 +95,12 @@ def _parts(bodies: Sequence[tuple[Body, Sequence[Setting]]], terms: Terms, data:
     if len(names.states) == 1:  # a relay just announces a failure
         check_no_double_clicks(extras, in_patterns=False)
         note_cross_clicks(extras, terms)
+        note_memory(extras, terms)
     parts = []
     for (body, settings), numbers in zip(bodies, read_quantities(tables, decimal_mark, counts=counts), strict=True):
         columns = names.outcome_columns if settings[0][0] else None
-        parts.append(Part(body, settings, list(read_outcomes(numbers, columns, len(settings), counts=counts))))
+        missing = [names.missing_port if basis == "X" else None for _, _, basis in settings]
+        parts.append(Part(body, settings, list(read_outcomes(numbers, columns, missing, counts=counts))))
     return parts, counts
 
 

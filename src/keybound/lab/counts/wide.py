@@ -95,7 +95,10 @@ def _check_complete(grid: Grid, settings: Mapping[Setting, Mapping[str, int]], n
         raise grid.error(grid.header, 'no column names an intensity. Write it like "n_Z_signal".')
     everywhere = [("sent",)] * any("sent" in columns for columns in settings.values())
     for setting, columns in settings.items():
-        needed = [(name,) for name in names.outcome_columns] if setting[0] else [("detections", "gain")]
+        ports = [
+            name for bit, name in enumerate(names.outcome_columns) if (setting[2], bit) != ("X", names.missing_port)
+        ]
+        needed = [(name,) for name in ports] if setting[0] else [("detections", "gain")]
         for choices in (*needed, *everywhere):
             if not columns.keys() & set(choices):
                 beside = quoted(grid.header.cells[min(columns.values())])

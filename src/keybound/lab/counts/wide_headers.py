@@ -54,7 +54,8 @@ class WideHeaders:
         for name in names.outcome_columns:
             outcome = name.removeprefix("detected_")
             words |= dict.fromkeys((name, f"detected{outcome}", f"d{outcome}" if outcome.isdigit() else outcome), name)
-        words |= {"cross_clicks": "cross_clicks"} | {_spelt(word): name for name, word in chosen.items()}
+        words |= {name: name for name in ("cross_clicks", *names.memory_columns)}
+        words |= {_spelt(word): name for name, word in chosen.items()}
         for word, name in words.items():
             self._tokens[_spelt(word)] = {(OPEN, word) if name == OPEN else ("quantity", name)}
         self._letters = {word: self._tokens.pop(word) for word in words if len(word) == 1}

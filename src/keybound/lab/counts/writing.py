@@ -4,7 +4,7 @@ import csv
 import decimal
 import io
 
-from keybound.core.statistics.counts import CountRow, CountTable, Vocabulary
+from keybound.core.statistics.counts import MEMORY_COLUMNS, CountRow, CountTable, Vocabulary
 from keybound.lab.counts.labels import as_text
 
 # Three digits more than a float holds, so that gain × sent and qber × gain × sent round to the floats they came from.
@@ -27,13 +27,15 @@ def format_counts(table: CountTable, names: Vocabulary) -> str:
     labels = (*names.state_columns, *intensities, *basis) if first.states else (*basis, *intensities)
 
     text = io.StringIO()
-    crossed = any(row.cross_clicks is not None for row in table.rows)
-    header = (*labels, *["sent"] * (first.sent is not None), *value_columns, *["cross_clicks"] * crossed)
+    others = [
+        name for name in ("cross_clicks", *MEMORY_COLUMNS) if any(getattr(r, name) is not None for r in table.rows)
+    ]
+    header = (*labels, *["sent"] * (first.sent is not None), *value_columns, *others)
     writer = csv.DictWriter(text, header, extrasaction="ignore", lineterminator="\n")
     writer.writeheader()
     for row in table.rows:
         values = _ratios(row) if as_ratios else [_number(value, table.counted) for value in row.values]
-        cells = _setting(row, names) | {"cross_clicks": _number(row.cross_clicks, table.counted)}
+        cells = _setting(row, names) | {name: _number(getattr(row, name), table.counted) for name in others}
         writer.writerow(cells | dict(zip(value_columns, values, strict=True)))
     return text.getvalue()
 

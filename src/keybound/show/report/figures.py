@@ -56,7 +56,7 @@ def count_cells(subject: Subject) -> list[list[str]]:
     outcomes = subject.setup.vocabulary.outcome_columns if rows[0].states else ("detections", "errors")
     columns: dict[str, list[float | None]] = {"sent": [row.sent for row in rows]}
     columns |= {name: [row.values[index] for row in rows] for index, name in enumerate(outcomes)}
-    columns["cross_clicks"] = [row.cross_clicks for row in rows]
+    columns |= {name: [getattr(row, name) for row in rows] for name in ("cross_clicks", "disturbed", "avalanches")}
     for index, name in enumerate(outcomes if rows[0].states else ("gain", "qber")):
         columns[f"± {name}"] = [row.bars[index] if row.bars else None for row in rows]
     shown = [name for name, values in columns.items() if name in outcomes or any(v is not None for v in values)]
