@@ -15,7 +15,7 @@ from scipy.optimize import minimize
 
 from benchmarks.flawed_devices import Array, Device, Sender
 
-_PENALTY = 20  # for the squared Hellinger distance from the honest statistics
+_PENALTY = 50  # for the squared Hellinger distance from the honest statistics
 _BELL = np.array([[0, 1, -1, 0], [0, 1, 1, 0]]) / 2**0.5
 
 
