@@ -21,10 +21,10 @@ from keybound.core.finite.key import CHOSEN_BEFORE
 from keybound.core.finite.run import Run
 from keybound.core.result import CONDITIONS
 from keybound.core.study.setup import parse
-from keybound.design.forecast import Forecast
 from keybound.lab.counts.writing import format_counts
 from keybound.lab.simulation import simulate
 from keybound.rates import certified
+from keybound.rates.forecast import Forecast
 from keybound.rates.proof_search import Hint
 from keybound.rates.resolution import resolve
 from keybound.rates.run_proof import ProofBuilder

@@ -31,4 +31,5 @@ def test_few_files_name_a_protocol(protocol):
         nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
         return any(isinstance(node, ast.Constant) and node.value == protocol for node in nodes)
 
-    assert 1 <= len([path.name for path in SOURCE.rglob("*.py") if names_it(path)]) <= 3
+    current = [path for path in SOURCE.rglob("*.py") if path.parent.name != "legacy"]  # old formats list theirs
+    assert 1 <= len([path.name for path in current if names_it(path)]) <= 3

@@ -6,8 +6,8 @@ import pytest
 
 import keybound as kb
 from keybound.core.balls import precise
-from keybound.design.forecast import Forecast
 from keybound.lab.keys import get_value
+from keybound.rates.forecast import Forecast
 from keybound.rates.proof_search import Hint
 from keybound.rates.resolution import resolve
 from keybound.solver.conic import Conic

@@ -12,7 +12,7 @@ import pytest
 import keybound as kb
 from keybound.core.study.setup import parse
 from keybound.design import optimization
-from keybound.design.estimate import FAILED, Merit, merit, rehearsal
+from keybound.design.estimate import FAILED, Merit, as_predicted, merit
 from keybound.design.optimization import optimized
 from keybound.design.search import Search
 from keybound.design.space import Space
@@ -276,7 +276,7 @@ def test_bad_ranges_are_named(study, ranges, message):
 
 @pytest.mark.parametrize("study", [BB84, DECOYS, FINITE_DECOYS, BB84.with_values({"channel.distance_km": 260})])
 def test_the_merit_agrees_with_the_certified_key(study):
-    found, certified = merit(rehearsal(study)), key(kb.key_rate(study))
+    found, certified = merit(as_predicted(study)), key(kb.key_rate(study))
     assert max(found.key, 0) == pytest.approx(certified, rel=1e-5)
     assert (found.margin() > 0) == (certified > 0)
     assert found.margin(1.001 * certified) < 0 or not certified

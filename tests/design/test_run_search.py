@@ -3,7 +3,7 @@
 import math
 
 import keybound as kb
-from keybound.design.estimate import merit, rehearsal
+from keybound.design.estimate import as_predicted, merit
 from keybound.lab.keys import get_value
 from keybound.solver.conic import Conic
 from tests.support import example
@@ -78,7 +78,9 @@ def test_an_optimised_point_has_its_proof_tuned_to_the_top():
 
 
 def test_the_merit_has_a_slope_far_from_key():
-    margins = [merit(rehearsal(SINGLE.with_values({"finite.rounds": rounds}))).margin() for rounds in (1e2, 1e3, 1e4)]
+    margins = [
+        merit(as_predicted(SINGLE.with_values({"finite.rounds": rounds}))).margin() for rounds in (1e2, 1e3, 1e4)
+    ]
     assert -math.inf < margins[0] < margins[1] - 0.1 < margins[2] - 0.2 < -1
 
 

@@ -1,15 +1,16 @@
 """A run's key and reach over the box of an [optimize] table, with their slopes. Use it under `balls.precise`."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
 from keybound.core.errors import CertificateError, InputError, NotCertifiedError
-from keybound.core.finite.run import Run
+from keybound.core.finite.run import runs
+from keybound.core.schema.schedule import key_bases
 from keybound.core.study.model import Study
 from keybound.design.ascent import Height
-from keybound.design.forecast import Forecast
+from keybound.design.run_forecast import NO_CODE, NO_HINTS, RunForecast
 from keybound.design.search import Point
 from keybound.design.space import Space
 from keybound.lab.keys import CLOCK
@@ -34,9 +35,11 @@ class Landscape:
 
     def __init__(self, study: Study, space: Space, held: Mapping[str, float], progress: Progress) -> None:
         self._study, self._space, self._held, self._progress = study, space, held, progress
-        self.hint, self._code_cost = Hint(), 0.0
+        self.hints: Sequence[Hint] = NO_HINTS
+        self._code_costs: Sequence[float] = NO_CODE
+        self.both_bases = bool(study.finite and len(key_bases(study.finite)) > 1)
         self._seen: dict[Point, _Seen] = {}
-        self._forecasts: dict[Point, Forecast] = {}
+        self._forecasts: dict[Point, RunForecast] = {}
 
     def resolved(self, point: Point, values: Mapping[str, object] | None = None) -> Resolved:
         values = {**self._space.values(point, 17), **self._held, "finite.design": "before", **(values or {})}
@@ -48,8 +51,9 @@ class Landscape:
             return False
         with suppress(*_FAILURES):
             setup, table, _, _ = self.resolved(point, {"finite.design": "after"})
-            run = Run(setup, table)
-            self._code_cost = ProofSearch(run, table).best_key().budget - float(run.budget())
+            self._code_costs = [
+                ProofSearch(run, table).best_key().budget - float(run.budget()) for run in runs(setup, table)
+            ]
             self._seen, self._forecasts = {}, {}
         return True
 
@@ -77,14 +81,14 @@ class Landscape:
     def reach(self, point: Point, _: float = 0.0) -> Height:
         """Return ln(N/N*), for the fewest rounds N* that give key."""
         try:
-            reach = (forecast := Forecast(self.resolved(point), self._code_cost)).reach(self.hint)
+            reach = (forecast := RunForecast(self.resolved(point), self._code_costs)).reach(self.hints)
         except _FAILURES:
             return _NOWHERE
         self._progress.report("Optimising: no key yet")
-        self.hint = forecast.hint if reach > -math.inf else self.hint
+        self.hints = forecast.hints if reach > -math.inf else self.hints
         return Height(reach, lambda nearby: self._change(forecast, nearby, of_reach=True))
 
-    def _forecast(self, point: Point, accuracy: float) -> Forecast:
+    def _forecast(self, point: Point, accuracy: float) -> RunForecast:
         if point not in self._forecasts:
             self._solve(point, min(accuracy, self._seen[point].accuracy))
         return self._forecasts[point]
@@ -92,20 +96,20 @@ class Landscape:
     def _solve(self, point: Point, accuracy: float) -> None:
         try:
             forecast = self._forecasts.pop(point, None)
-            hint = forecast.hint if forecast else self.hint
-            forecast = forecast or Forecast(self.resolved(point), self._code_cost)
-            key = forecast.key(hint, accuracy) * self._clock(point)
+            hints = forecast.hints if forecast else self.hints
+            forecast = forecast or RunForecast(self.resolved(point), self._code_costs)
+            key = forecast.key(hints, accuracy) * self._clock(point)
         except _FAILURES:
             self._seen[point] = _Seen(-math.inf, 0.0)
             return
         self._seen[point] = _Seen(key, accuracy)
         self._forecasts = dict([*self._forecasts.items(), (point, forecast)][-_KEPT:])
-        self.hint = forecast.hint if key > 0 else self.hint
+        self.hints = forecast.hints if key > 0 else self.hints
         best = max(self._seen.values()).key
         state = f"about {best / self._clock(point):.4g} bits" if best > 0 else "no key"
         self._progress.report(f"Optimising: {state} after {len(self._seen)} points")
 
-    def _change(self, forecast: Forecast, nearby: Point, *, of_reach: bool) -> float:
+    def _change(self, forecast: RunForecast, nearby: Point, *, of_reach: bool) -> float:
         try:
             return forecast.change(self.resolved(nearby, {CUTOFF: forecast.cutoff or None}), of_reach=of_reach)
         except _FAILURES:

@@ -11,7 +11,7 @@ from keybound.core.schema.values import replaced
 from keybound.core.study.defaults import senders
 from keybound.core.study.model import Study
 from keybound.core.study.setup import Setup
-from keybound.design.estimate import FAILED, Merit, merit, rehearsal
+from keybound.design.estimate import FAILED, Merit, as_predicted, merit
 from keybound.design.run_search import best_run
 from keybound.design.search import Point, Search, gained, lost, rank
 from keybound.design.space import Space
@@ -56,7 +56,7 @@ def optimized(study: Study, neighbours: Sequence[Mapping[str, float]] = ()) -> S
 
 
 def _optimized_block(study: Study, neighbours: Sequence[Mapping[str, float]]) -> Study:
-    """Return the design with the most key per round, for the rounds in which it fills a block.
+    """Return the settings with the most key per round, for the rounds in which they fill a block.
 
     The most key per block would come from ever dimmer pulses, in ever more rounds.
     """
@@ -138,7 +138,7 @@ class _Trials:
             return
         try:
             study = self._study.with_values(self._space.values(point))
-            chosen = rehearsal(study).setup.study
+            chosen = as_predicted(study).setup.study
         except InputError:
             return
         self._omegas = {
@@ -159,7 +159,7 @@ class _Trials:
 
     def _compute(self, values: Mapping[str, float], *, checked: bool) -> Merit:
         try:
-            point = rehearsal(self._study.with_values(values))
+            point = as_predicted(self._study.with_values(values))
             return merit(point, checked=checked, public=True).scaled(self._worth(point.setup))
         except InputError:  # if every point is refused, certifying one of them tells the user why
             return FAILED

@@ -52,7 +52,7 @@ def best_run(study: Study, space: Space, held: Mapping[str, float], start: Point
         return _RunSearch(full, space).best(start, near=near)
     quick = Landscape(study, space, {**held, CUTOFF: max(_LOW_CUTOFF, cutoff - 2)}, progress)
     top = _RunSearch(quick, space).best(start, near=near)
-    full.hint = quick.hint
+    full.hints = quick.hints
     full.price_code(top)
     if 0 < full.key(top, TOLERANCE) < quick.key(top) * (1 + 20 * TOLERANCE):
         return top  # what moving on could gain is of second order in that difference
@@ -109,17 +109,24 @@ class _RunSearch:
 
     def _other_hills(self, top: Point) -> Iterator[Point]:
         """Give starts for more climbs: where the key rises again along a line from the top, or if a setting is idle."""
-        space, hint = self._space, self._land.hint
+        space, hints = self._space, self._land.hints
         for axis, width in enumerate(space.widths):
             for sign in (-1, 1) if space.scale(axis).kind != "logit" and not space.whole[axis] else ():
-                valley, self._land.hint = top, hint
+                valley, self._land.hints = top, hints
                 for at in dict.fromkeys(min(max(top[axis] + sign * step, 0.0), width) for step in _PROBES):
                     key = self._key(point := _moved(top, axis, at), _GLANCE)
                     if all(key > 1.02 * max(self._key(valley, accuracy), 0) for accuracy in (_GLANCE, 1e-3)):
                         yield point
                         break
                     valley = point
-        self._land.hint = hint
+        self._land.hints = hints
+        if self._land.both_bases:  # the keys may be best alike, or with either basis in the lead
+            yield space.balanced(top)
+            if axes := [axis for axis, name in enumerate(space.keys) if name.endswith("key_basis")]:
+                yield tuple(
+                    space.coordinate(axis, 1 - space.number(axis, at)) if axis in axes else at
+                    for axis, at in enumerate(top)
+                )
         values, idle = space.values(top), False
         for axis, name in enumerate(space.keys):
             share = space.number(axis, top[axis])

@@ -120,9 +120,13 @@ def _gap(bound: float, primal: float, objective: Objective, largest: float) -> f
 
 def estimate(program: Program, objective: Objective) -> float:
     """Return the solver's own value, unchecked and to about six digits, for a search."""
+    return quick_proposal(program, objective).value
+
+
+def quick_proposal(program: Program, objective: Objective) -> Proposal:
     best = program.maximize(objective, QUICK)
     for tuning in TUNINGS[1:]:
         if best.infeasibility < FEASIBLE:
             break
         best = min(best, program.maximize(objective, tuning), key=lambda proposal: proposal.infeasibility)
-    return best.value
+    return best

@@ -10,7 +10,8 @@ from keybound.lab.keys import is_integer_key
 
 Row: TypeAlias = dict[str, Any]
 
-RATES = ("key_rate", "phase_error_rate", "key_yield", "bit_error_rate")
+PAPER = "paper_key_rate"
+RATES = ("key_rate", "phase_error_rate", "key_yield", "bit_error_rate", PAPER)
 FINITE = ("finite.key_bits", "finite.phase_error_rate")
 FORECAST = "finite.forecast"  # only with [data]: without, every key length is one
 SPEED = "bits_per_second"  # only with a clock
@@ -19,7 +20,7 @@ PER = "rates_per"  # only where they are per round, so that a plot can say so
 ANALYSIS = "analysis"  # which one made the row; the tables of the first two lack it
 LAST = (ANALYSIS, "warnings", "error", "hash")
 TEXTS = ("optimized", PER, "warnings", "error", "hash")
-ADDED = (ANALYSIS,)  # since the first release
+ADDED = (ANALYSIS, PAPER)  # since the first release
 BETWEEN_NAMES = " | "
 
 PRESENT_ANALYSIS = 3

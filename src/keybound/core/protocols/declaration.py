@@ -73,11 +73,3 @@ class Protocol(NamedTuple):
     @property
     def units(self) -> Units:
         return self.own_units or Units.of_pulses("pulse pair" if self.senders == 2 else "pulse")
-
-    @property
-    def pairing(self) -> Rules | None:
-        return self.rules
-
-    @property
-    def per_round(self) -> bool:
-        return self.units.after_sifting

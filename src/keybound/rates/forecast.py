@@ -7,8 +7,8 @@ import math
 from collections.abc import Callable
 
 from keybound.core.finite.key import leak
-from keybound.core.finite.run import Run
-from keybound.design.envelope import Envelope
+from keybound.core.finite.run import runs
+from keybound.rates.envelope import Envelope
 from keybound.rates.proof_search import Hint, ProofSearch, Trial
 from keybound.rates.resolution import Resolved
 from keybound.solver.conic import Tuning
@@ -20,11 +20,14 @@ _LONGEST = 1e9  # a run that has no key at this many times its length is taken t
 
 
 class Forecast(ProofSearch):
-    """One point of a search. `code_cost` is what a proof chosen after the run adds to the budget, in nats."""
+    """One key at one point of a search: that of Z, or with `basis` 1 that of X.
 
-    def __init__(self, point: Resolved, code_cost: float) -> None:
-        self.cutoff, self._code_cost = point.setup.cutoff, code_cost
-        super().__init__(Run(point.setup, point.table), point.prediction)
+    `code_cost` is what a proof chosen after the run adds to the budget, in nats.
+    """
+
+    def __init__(self, point: Resolved, code_cost: float, basis: int = 0) -> None:
+        self._basis, self._code_cost = basis, code_cost
+        super().__init__(runs(point.setup, point.table)[basis], point.prediction)
         self._fixed += code_cost
         self._leak, self._hashing = leak(self._run), float(self._run.comparison_bits())
         self._envelope: Envelope | None = None
@@ -77,7 +80,7 @@ class Forecast(ProofSearch):
 
     def change(self, nearby: Resolved, *, of_reach: bool) -> float:
         """Return how much the key, or the reach, is higher at a point nearby."""
-        trial, run = self._trial, Run(nearby.setup, nearby.table)
+        trial, run = self._trial, runs(nearby.setup, nearby.table)[self._basis]
         unit = trial.choice.exponent * _LN2
         if self._envelope is None:
             self._envelope = Envelope(
@@ -85,7 +88,7 @@ class Forecast(ProofSearch):
             )
         evidence = self._envelope.change(run)
         if evidence is None:
-            other = Forecast(nearby, self._code_cost)
+            other = Forecast(nearby, self._code_cost, self._basis)
             other._resize(self._size)
             gain = other._try(trial.choice._replace(partition=other._each), _TUNING, free=True).score - trial.score
         else:
