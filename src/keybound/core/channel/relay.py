@@ -1,6 +1,7 @@
 """The channel models of two senders and a relay."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import product
 from typing import NamedTuple, TypeAlias
 
@@ -32,9 +33,18 @@ def _no_coherent_light_arrives(light: _Light) -> arb:
     return (-light.alice - light.bob - 2 * light.cross.real).exp()
 
 
-def _no_randomised_light_arrives(light: _Light) -> arb:
-    """The mean of the coherent case over the relative phase."""
-    return (-light.alice - light.bob).exp() * (2 * abs(light.cross)).bessel_i(0)
+def _no_randomised_light_arrives(senders: Sequence[Emitter], light: _Light) -> arb:
+    """For two lasers, the mean of the coherent case over the relative phase. Else Σ_k |cross|^2k a_k b_k / k!²."""
+    if all(sender.sender.g2 is None for sender in senders):
+        return (-light.alice - light.bob).exp() * (2 * abs(light.cross)).bessel_i(0)
+    a, b = _derivatives(senders[0].sender.g2, light.alice), _derivatives(senders[1].sender.g2, light.bob)
+    overlap = squared_modulus(light.cross)
+    return a[0] * b[0] + overlap * a[1] * b[1] + overlap * overlap * a[2] * b[2] / 4
+
+
+def _derivatives(g2: float | None, x: arb) -> list[arb]:
+    """Return the probability that none of a sender's photons arrives, and two derivatives by minus their mean."""
+    return [(-x).exp()] * 3 if g2 is None else [1 - x + g2 * x * x / 2, 1 - g2 * x, arb(g2)]
 
 
 _Silence: TypeAlias = Callable[[_Light], arb]
@@ -71,12 +81,13 @@ def _clicks(
         efficiency = arm * link.channel.detector_efficiency
         roots = {pulse: (efficiency * (1 if pulse[1] is None else sender.intensity(pulse))).sqrt() for pulse in own}
         fields.append([(p, [(w, tuple(a * roots[p] for a in ket)) for w, ket in own[p]]) for p in own])
+    diagonal = partial(_no_randomised_light_arrives, senders)
     for (pulse_a, from_a), (pulse_b, from_b) in product(*fields):
         randomised = pulse_a[1] is not None
         if randomised == (pulse_b[1] is not None):
             first = second = arb(0)
             for (weight_a, a), (weight_b, b) in product(from_a, from_b):
-                found = relay(link.channel, a, b, _no_randomised_light_arrives if randomised else pure)
+                found = relay(link.channel, a, b, diagonal if randomised else pure)
                 first, second = first + weight_a * weight_b * found[0], second + weight_a * weight_b * found[1]
             yield Clicks((pulse_a, pulse_b), None, (first, second))
 

@@ -9,7 +9,7 @@ from flint import acb, arb
 
 from keybound.core.balls import Ball, Ket, ball, normalised
 from keybound.core.devices.kets import SCALAR, Branch, coherent_kets, eigenstates, fock, preset_kets
-from keybound.core.devices.photons import Range, within
+from keybound.core.devices.photons import Statistics, step_infidelity
 from keybound.core.schema.source import Sender, state_names
 from keybound.core.schema.states import Coherent, Qubit
 
@@ -71,8 +71,12 @@ class Emitter:
 
     @property
     def uncertain_weights(self) -> bool:
-        """Whether any photon number's least weight differs from its greatest."""
-        return bool(self.sender.intensity_tolerance)
+        """Whether any photon number's least weight may differ from its greatest."""
+        return bool(self.sender.intensity_tolerance or self.imperfect_phases or self.sender.g2)
+
+    @property
+    def imperfect_phases(self) -> bool:
+        return bool(self.sender.phase_levels) or self.sender.phase_uniformity not in (None, 1)
 
     def photons(self, name: str, count: int) -> Ket:
         """Return `count` photons in the mode of a pure qubit."""
@@ -85,8 +89,15 @@ class Emitter:
         value = (self.sender.intensities or {})[pulse[1] or ""]
         return value[pulse[0]] if isinstance(value, Mapping) else value
 
-    def intensity_range(self, pulse: Pulse) -> Range:
-        return within(self.intensity(pulse), self.sender.intensity_tolerance or 0)
+    def statistics(self, pulse: Pulse) -> Statistics:
+        sender = self.sender
+        return Statistics(
+            self.intensity(pulse),
+            sender.intensity_tolerance or 0,
+            sender.phase_uniformity or 1,
+            sender.phase_levels,
+            sender.g2,
+        )
 
     @cached_property
     def trojan_intensity(self) -> arb:
@@ -99,24 +110,32 @@ class Emitter:
         """Return the infidelity of all that shows a round's setting: its own pulse, and the l that follow."""
         return self._epsilons[name]
 
+    def part_epsilon(self, pulse: Pulse, count: int | None) -> arb:
+        """Return the infidelity of a pulse's part with `count` photons. With phase steps it needs the intensity."""
+        epsilon = self.epsilon(pulse[1] if self.amplitudes and pulse[1] else pulse[0])
+        if count is None or not self.sender.phase_levels:
+            return epsilon
+        return _in_turn(epsilon, step_infidelity(self.statistics(pulse), count))
+
     @cached_property
     def _epsilons(self) -> dict[str, arb]:
         """ε_l = 1 − (1 − ε)(1 − ε_max)^l, with each later fidelity lowered by what its intensity can show."""
         own = {name: self._own_epsilon(name) for name in (*self.names, *self.intensities * bool(self.amplitudes))}
         worst = max(epsilon.upper() for epsilon in own.values())
-        each, later = joint_infidelity(worst, self._intensity_infidelity()), arb(0)
+        # At a phase that Eve knows, the two fidelities no longer multiply.
+        joined = _in_turn if self.imperfect_phases else joint_infidelity
+        each, later = joined(worst, self._intensity_infidelity()), arb(0)
         for _ in range(self.correlation_length):
             later = joint_infidelity(later, each)
         return {name: _at_most_one(joint_infidelity(epsilon, later)) for name, epsilon in own.items()}
 
     def shows_intensity(self, name: str) -> bool:
-        """Return whether a side channel can show the intensity of this state."""
-        return self.sender.side_channel != "state" and not self.epsilon(name).is_zero()
+        """Return whether this state's light of a given photon number can show its intensity."""
+        return self.sender.side_channel != "state" and bool(self.sender.phase_levels or not self.epsilon(name).is_zero())
 
     def with_trojan_light(self, epsilon: arb) -> arb:
         """Return (√ε + √I)². The two may act in one mode, so their amplitudes add."""
-        trojan = self.trojan_intensity
-        return epsilon + trojan if epsilon.is_zero() or trojan.is_zero() else (epsilon.sqrt() + trojan.sqrt()) ** 2
+        return _in_turn(epsilon, self.trojan_intensity)
 
     def _own_epsilon(self, name: str) -> arb:
         """Return the infidelity of one pulse."""
@@ -159,6 +178,11 @@ def attenuated(decibels: arb) -> arb:
 def joint_infidelity(alice: arb, bob: arb) -> arb:
     """Return ξ = 1 − (1 − ε_a)(1 − ε_b), the infidelity of a product of two states."""
     return alice + bob - alice * bob  # expanded: the product form cancels for tiny ε
+
+
+def _in_turn(first: arb, second: arb) -> arb:
+    """Return min(1, (√a + √b)²), which bounds the infidelity after two turns of one state."""
+    return _at_most_one(first + second if first.is_zero() or second.is_zero() else (first.sqrt() + second.sqrt()) ** 2)
 
 
 def _at_most_one(epsilon: arb) -> arb:

@@ -9,7 +9,7 @@ from flint import arb
 from keybound.core.balls import Ket
 from keybound.core.devices.kets import tensor
 from keybound.core.devices.names import both
-from keybound.core.devices.photons import Range, poisson_ranges, poisson_tail, within
+from keybound.core.devices.photons import Range, Statistics, poisson_tail, weights
 from keybound.core.devices.sender import Emitter, Setting, joint_infidelity
 from keybound.core.problem import Component, check_size, in_mixture
 from keybound.core.protocols.assembly import CERTAIN, KEY, VACUUM, Assembly, Kind, Part, ProblemOptions, tail
@@ -28,14 +28,11 @@ def pair_assembly(options: ProblemOptions) -> Assembly:
     if alice.many_photons is None:
         check_size(0, (cutoff // 2 + 1) * ((cutoff + 1) // 2 + 1), 0)
     kets: dict[tuple[int, int], Ket] = {}
-
-    @cache
-    def infidelity(a: str, b: str) -> arb:
-        return joint_infidelity(alice.epsilon(a), bob.epsilon(b))
+    of_alice, of_bob = cache(alice.part_epsilon), cache(bob.part_epsilon)
 
     @cache
     def parts(a: str, n: int | None, b: str, m: int | None, shown_a: str | None, shown_b: str | None) -> list[Part]:
-        epsilon, found = infidelity(a, b), []
+        epsilon, found = joint_infidelity(of_alice((a, shown_a), n), of_bob((b, shown_b), m)), []
         for left, right in product(from_alice.light(a, n), from_bob.light(b, m)):
             if (pair := (id(left.ket), id(right.ket))) not in kets:
                 kets[pair] = tensor(left.ket, right.ket)
@@ -54,8 +51,8 @@ def pair_assembly(options: ProblemOptions) -> Assembly:
             yield from parts(a, None, b, None, None, None)
             return
         shown = from_alice.shown(a, intensity_a), from_bob.shown(b, intensity_b)
-        weights, rest = photon_pairs(alice, bob, setting, cutoff)
-        for (n, m), weight in weights.items():
+        pairs, rest = photon_pairs(alice, bob, setting, cutoff)
+        for (n, m), weight in pairs.items():
             yield from (part._replace(weight=weight) for part in parts(a, n, b, m, *shown))
         yield rest
 
@@ -69,23 +66,19 @@ def photon_pairs(
 
     Weights that are exactly zero are left out, but for that of one photon from each.
     """
-    means = (
-        (s.intensity(pulse), s.sender.intensity_tolerance or 0) for s, pulse in zip((alice, bob), setting, strict=True)
-    )
-    weights, rest = _pair_weights(*means, cutoff)
-    return weights, tail(setting, rest)
+    pairs, rest = _pair_weights(alice.statistics(setting[0]), bob.statistics(setting[1]), cutoff)
+    return pairs, tail(setting, rest)
 
 
 @lru_cache(maxsize=64)
-def _pair_weights(
-    alice: tuple[float, float], bob: tuple[float, float], cutoff: int
-) -> tuple[dict[tuple[int, int], Range], Range]:
-    mean_a, mean_b = within(*alice), within(*bob)
-    from_bob = poisson_ranges(mean_b, cutoff)
-    weights = {
-        (n, m): Range(a.least * b.least, a.most * b.most)
-        for n, a in enumerate(poisson_ranges(mean_a, cutoff))
-        for m, b in enumerate(from_bob[: cutoff - n + 1])
-        if n == m == 1 or not (a.most * b.most).is_zero()
-    }
-    return weights, poisson_tail(Range(mean_a.least + mean_b.least, mean_a.most + mean_b.most), cutoff)
+def _pair_weights(alice: Statistics, bob: Statistics, cutoff: int) -> tuple[dict[tuple[int, int], Range], Range]:
+    from_alice, from_bob = ([*found.counts, found.tail] for found in (weights(alice, cutoff), weights(bob, cutoff)))
+    pairs, rest = {}, arb(0)
+    for (n, a), (m, b) in product(enumerate(from_alice), enumerate(from_bob)):  # a tail stands at cutoff + 1
+        if n + m > cutoff:
+            rest += a.most * b.most
+        elif n == m == 1 or not (a.most * b.most).is_zero():
+            pairs[n, m] = Range(a.least * b.least, a.most * b.most)
+    if not (alice.is_poisson and bob.is_poisson):
+        return pairs, Range(arb(0), rest)
+    return pairs, poisson_tail(Range(*map(arb.__add__, alice.means, bob.means)), cutoff)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from functools import cache
 
-from keybound.core.devices.photons import poisson_ranges, poisson_tail
+from keybound.core.devices.photons import weights
 from keybound.core.devices.sender import Setting
 from keybound.core.problem import Component, in_mixture
 from keybound.core.protocols.assembly import CERTAIN, KEY, VACUUM, Assembly, Kind, Part, ProblemOptions, tail
@@ -24,7 +24,7 @@ def assembly(options: ProblemOptions) -> Assembly:
         return [
             Part(
                 in_mixture(
-                    Component(light.ket, alice.epsilon(state), light.sector),
+                    Component(light.ket, alice.part_epsilon((state, shown), count), light.sector),
                     (state, shown),
                     light.fraction if alice.shares_leak_budget else None,
                 ),
@@ -39,11 +39,13 @@ def assembly(options: ProblemOptions) -> Assembly:
 
     def emit(setting: Setting) -> Iterator[Part]:
         ((state, intensity),) = setting
-        mean = None if intensity is None else alice.intensity_range(setting[0])
-        for count, weight in enumerate(poisson_ranges(mean, options.cutoff)) if mean else [(None, CERTAIN)]:
+        if intensity is None:
+            yield from parts(state, None, None)
+            return
+        counts, rest = weights(alice.statistics(setting[0]), options.cutoff)
+        for count, weight in enumerate(counts):
             yield from (part._replace(weight=weight) for part in parts(state, photons.shown(state, intensity), count))
-        if mean:
-            yield tail(setting, poisson_tail(mean, options.cutoff))
+        yield tail(setting, rest)
 
     return Assembly(options.parties, emit)
 

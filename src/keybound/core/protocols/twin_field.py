@@ -40,9 +40,9 @@ def assembly(options: ProblemOptions) -> Assembly:
             ket = tuple(share[p, q].sqrt() * (-1) ** (p * int(a) + q * int(b)) for p, q in _PARITIES)
             yield Part(Component(ket, joint_infidelity(alice.epsilon(a), bob.epsilon(b)), "key"), setting_name(setting))
             return
-        epsilon = joint_infidelity(alice.epsilon(test_a), bob.epsilon(test_b))
         weights, rest = photon_pairs(alice, bob, setting, cutoff)
         for (n, m), weight in weights.items():
+            epsilon = joint_infidelity(alice.part_epsilon(setting[0], n), bob.part_epsilon(setting[1], m))
             component = Component(fock[n, m], epsilon, _sector(n % 2, m % 2))
             yield Part(component, f"{setting_name(setting)}, n={n} & n={m}", weight, None)
         yield rest

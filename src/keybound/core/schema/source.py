@@ -33,6 +33,9 @@ class Sender(v.Section):
     ) = None
     intensity_tolerance: v.Tolerance | None = None
     correlated_intensity_tolerance: v.Tolerance | None = None
+    phase_uniformity: Annotated[float, PlainValidator(v.number(0, 1, ends="(]"))] | None = None
+    phase_levels: Annotated[int, PlainValidator(v.integer(2, 2**16))] | None = None
+    g2: v.Probability | None = None
     omega: Annotated[float, PlainValidator(v.number(-100, 100))] | None = None
     states: Annotated[Mapping[str, State], PlainValidator(v.table(state, limits.STATES))] | None = None
     key: Annotated[tuple[str, ...], PlainValidator(v.listed(v.name, 2, 2))] | None = None

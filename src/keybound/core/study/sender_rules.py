@@ -1,6 +1,7 @@
 """Rules that tie one sender's keys to each other and to the protocol."""
 
 from collections.abc import Callable, Mapping
+from fractions import Fraction
 
 from keybound.core.errors import quoted, refuse, require_names, suggestion
 from keybound.core.protocols import instead, protocol_named
@@ -40,12 +41,35 @@ def check_sender(name: str, sender: Sender, place: _Place) -> None:
         )
     if sender.intensity_tolerance and not intensities:
         refuse(place("intensity_tolerance"), "it applies to source.intensities, and there are none. Remove it.")
+    _check_photons(sender, place)
     for label, value in intensities.items():
         if isinstance(value, Mapping):
             require_names(f"{place('intensities')}.{label}", value, names, "state")
     if isinstance(sender.epsilon, Mapping):
         require_names(place("epsilon"), sender.epsilon, names, "state")
     _check_leaks(sender, place)
+
+
+def _check_photons(sender: Sender, place: _Place) -> None:
+    for key in ("phase_uniformity", "phase_levels", "g2"):
+        if getattr(sender, key) is not None and not sender.intensities:
+            refuse(
+                place(key),
+                "it applies to source.intensities, and there are none. Give the mean photon number, like "
+                "intensities = { signal = 0.1 }. Remove it if every pulse holds just one photon.",
+            )
+    if sender.g2 is None:
+        return
+    for label, value in (sender.intensities or {}).items():
+        for mean in map(Fraction, value.values() if isinstance(value, Mapping) else [value]):
+            pairs = Fraction(sender.g2) * mean**2 / 2
+            if not mean - 1 <= pairs <= mean / 2:
+                fault = "no distribution of photon numbers has" if pairs < mean - 1 else "no single photon is sure at"
+                refuse(
+                    f"{place('intensities')}.{label}",
+                    f"{fault} a mean of {float(mean):g} with g2 = {sender.g2:g}. Give the mean photon number at the "
+                    "sender's output, which for a single-photon source is at most 1.",
+                )
 
 
 def _check_leaks(sender: Sender, place: _Place) -> None:
