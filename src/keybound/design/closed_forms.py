@@ -56,6 +56,7 @@ def has_closed_form(study: Study) -> bool:
         study.schedule,
     )
     own += (source.isolation_db is not None, source.correlation_length, source.side_channel == "state")
+    own += (source.phase_uniformity not in (None, 1), source.phase_levels, source.g2 is not None)
     if study.data or study.finite or any(own) or isinstance(source.epsilon, Mapping):
         return False
     if source.intensities is None:

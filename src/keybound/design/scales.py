@@ -10,7 +10,7 @@ from keybound.lab.keys import is_integer_key, require_numeric_key, share_table
 
 NEARLY_ONE = 0.999999
 
-_PROBABILITIES = ("key_basis", ".key_round", ".discard")
+_PROBABILITIES = ("key_basis", ".key_round", ".discard", ".phase_uniformity")
 _LINEAR = ("_km", "_db", ".delta", ".omega", ".photon_cutoff", ".correlation_length", ".error_correction_inefficiency")
 
 

@@ -25,6 +25,8 @@ def automatic_cutoff(setup: Setup, table: CountTable) -> tuple[int, list[ResultW
     """
     if setup.protocol.cutoff:
         return setup.protocol.cutoff(setup.senders), []
+    if all(sender.sender.g2 is not None for sender in setup.senders):  # two photons are already in the tail
+        return len(setup.senders), []
     parties, frequencies = setup.parties, Frequencies(setup.parties, table)
     gains: dict[tuple[str | None, ...], list[tuple[float, float]]] = defaultdict(list)
     settings: set[Setting] = set()
@@ -39,7 +41,8 @@ def automatic_cutoff(setup: Setup, table: CountTable) -> tuple[int, list[ResultW
     wanted = max(_enough(_mean(parties, setting), tails[tuple(name for _, name in setting)]) for setting in settings)
 
     cutoff = min(wanted, setup.protocol.highest_cutoff)
-    if parties.relay and any(not sender.epsilon(name).is_zero() for sender in parties.senders for name in sender.names):
+    leaky = any(not sender.epsilon(name).is_zero() for sender in parties.senders for name in sender.names)
+    if parties.relay and (leaky or any(sender.sender.phase_levels for sender in parties.senders)):
         while cutoff > 3 and setup.component_count(table, cutoff) > _COSTLY_COMPONENTS:
             cutoff -= 1
     if cutoff == wanted:

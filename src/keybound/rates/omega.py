@@ -11,6 +11,7 @@ from keybound.core.balls import inner, precise
 from keybound.core.devices.sender import Emitter
 from keybound.core.finite.tally import key_settings
 from keybound.core.problem import Problem
+from keybound.core.schema.source import PHOTON_KEYS
 from keybound.core.statistics.counts import CountTable
 from keybound.core.study.setup import Setup, parse
 from keybound.rates.progress import Progress
@@ -20,7 +21,7 @@ from keybound.solver.program import Program
 _GRID = 6
 _RADIANS = 1e-4
 _CLEAR = 0.8  # the best phase has at most this share of its opposite's errors, unless the bound is saturated
-_DECOY_KEYS = ("intensities", "intensity_tolerance", "correlated_intensity_tolerance", "side_channel")
+_DECOY_KEYS = ("intensities", "intensity_tolerance", "correlated_intensity_tolerance", "side_channel", *PHOTON_KEYS)
 _LEAK_KEYS = (
     "epsilon",
     "trojan_intensity",
@@ -28,6 +29,7 @@ _LEAK_KEYS = (
     "injected_photons",
     "correlation_length",
     "correlated_intensity_tolerance",
+    "phase_levels",
 )
 
 

@@ -31,6 +31,7 @@ _FILLED_LATER = {  # defaults that the study holds as "not given"
     ("source", "trojan_intensity"): 0,
     ("source", "intensity_tolerance"): 0,
     ("source", "correlation_length"): 0,
+    ("source", "phase_uniformity"): 1,
     ("channel", "attenuation_db_per_km"): 0.2,
     ("finite", "discard"): FORMER_DISCARD,
 }

@@ -45,17 +45,48 @@ def _leaks(emitter: Emitter) -> Iterator[str]:
 def _pulses(emitter: Emitter, own: Mapping[str, str]) -> Iterator[str]:
     sender = emitter.sender
     if sender.intensities:
-        tolerance = sender.intensity_tolerance
         yield own.get("pulses") or (
-            f"{'test ' * bool(sender.intensity)}pulses have independent, uniformly random phases and Poisson photon "
-            f"numbers, with the stated intensities {f'within {100 * tolerance:g} %' if tolerance else 'exactly'}. "
+            f"{'test ' * bool(sender.intensity)}{_photons(emitter)} "
             "Epsilon and the Trojan bound hold for each photon number, vacuum included."
+        )
+    if emitter.imperfect_phases:
+        yield (
+            "no phase depends on a setting or on an intensity's error. Nothing else that leaves the laboratory depends "
+            "on a phase, so Trojan light passes no modulator that sets it."
+            + " Epsilon and the Trojan bound also hold at each fixed phase." * bool(emitter.correlation_length)
         )
     if sender.side_channel == "state":
         yield (
             "only the encoder leaks, so no side channel shows the intensity. Trojan light does not pass the intensity "
             "modulator, the encoder runs in vacuum rounds too, and no later pulse depends on the intensity."
         )
+
+
+def _photons(emitter: Emitter) -> str:
+    sender, length = emitter.sender, emitter.correlation_length
+    tolerance = sender.intensity_tolerance
+    known = f"within {100 * tolerance:g} %" if tolerance else "exactly"
+    if sender.g2 is not None:
+        return (
+            f"each pulse has the stated mean photon number {known}, and a second-order correlation g2 of at most "
+            f"{sender.g2:g}, in all modes together. That holds at every moment, so blinking counts as an error of the "
+            "mean. There is no coherence between photon numbers, and the photon number does not depend on those of "
+            "other pulses, nor on their settings."
+        )
+    poisson = f"Poisson photon numbers, with the stated intensities {known}."
+    if not emitter.imperfect_phases:
+        return f"pulses have independent, uniformly random phases and {poisson}"
+    if sender.phase_levels:
+        return (
+            f"pulses are laser light with {poisson} Each takes one of {sender.phase_levels} phases, in exactly equal "
+            "steps round the circle, with equal probability, independently and in secret."
+        )
+    others = f"Given the phases of the {length} pulse(s) on each side, it is independent of all others."
+    return (
+        f"pulses are laser light with {poisson} Each phase has a density of at least {sender.phase_uniformity}/(2 pi) "
+        "everywhere, given all other phases and all that Eve knows or injects. "
+        + (others if length else "The phases of different pulses are independent.")
+    )
 
 
 def _noise(emitter: Emitter) -> Iterator[str]:

@@ -6,9 +6,9 @@ as a shutter: a background or a blind time of each detector's own would change t
 """
 
 from collections.abc import Iterator, Sequence
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
-from flint import arb
+from flint import arb, arb_poly
 
 from keybound.core import limits
 from keybound.core.balls import ball, inner, normalised, squared_modulus
@@ -18,6 +18,7 @@ from keybound.core.errors import refuse
 from keybound.core.schema.channel import Channel
 from keybound.core.schema.source import SIGNAL
 
+_Click = TypeVar("_Click", arb, arb_poly)
 _Rows: TypeAlias = dict[Pulse, list[arb]]  # the probabilities of Z0, Z1, X0, X1 and a cross click
 
 
@@ -92,8 +93,8 @@ class _Receiver:
                 if pulse[1] is None:
                     found = _one_photon(reach, responses, self.passive)
                 else:
-                    mean = self._alice.intensity(pulse)
-                    found = _readings([_click(d, r * mean) for d, r in zip(darks, reach, strict=True)], self.passive)
+                    means = [part * self._alice.intensity(pulse) for part in reach]
+                    found = _pulse(means, self._alice.sender.g2, darks, self.passive)
                 rows[pulse] = _added(rows[pulse], weight, found)
         return rows
 
@@ -107,12 +108,24 @@ def _click(dark: arb, mean: arb) -> arb:
     return dark - (1 - dark) * (-mean).expm1()
 
 
-def _readings(clicks: Sequence[arb], passive: bool) -> list[arb]:
+def _pulse(means: Sequence[arb], g2: float | None, darks: Sequence[arb], passive: bool) -> list[arb]:
+    """Return the readings of a laser's pulse or, with g2, of one that holds at most two photons.
+
+    A mean of x photons leaves detectors dark with probability exp(−x), or 1 − x + g2 x²/2. So the second case is the
+    first, expanded in the intensity, with g2 on the second order.
+    """
+    if g2 is None:
+        return _readings([_click(d, x) for d, x in zip(darks, means, strict=True)], passive)
+    clicks = [arb_poly([d, (1 - d) * x, (d - 1) * x * x / 2]) for d, x in zip(darks, means, strict=True)]
+    return [orders[0] + orders[1] + g2 * orders[2] for orders in _readings(clicks, passive)]
+
+
+def _readings(clicks: Sequence[_Click], passive: bool) -> list[_Click]:
     """Return the probabilities of Z0, Z1, X0, X1 and a cross click, for detectors that click independently."""
-    found = [clicks[k] * (1 - clicks[k ^ 1] / 2) for k in range(4)]
+    found = [clicks[k] * (1 - clicks[k ^ 1] * 0.5) for k in range(4)]
     z, x = found[0] + found[1], found[2] + found[3]
     if not passive:
-        return [*found, arb(0)]
+        return [*found, z * 0]
     return [found[0] * (1 - x), found[1] * (1 - x), found[2] * (1 - z), found[3] * (1 - z), z * x]
 
 

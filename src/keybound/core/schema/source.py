@@ -13,6 +13,8 @@ from keybound.core.schema.states import State, state
 SIGNAL = "signal"  # the intensity that carries the asymptotic key
 RIVAL_LEAKS = {"trojan_intensity": ("isolation_db", "injected_photons"), "isolation_db": ("trojan_intensity",)}
 """The keys that setting one of these removes."""
+PHOTON_KEYS = ("phase_uniformity", "phase_levels", "g2")
+"""The keys that describe pulses other than a laser's with uniformly random phases."""
 
 ByState = float | Mapping[str, float]
 

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 from keybound.core.errors import quoted, refuse, require_names, suggestion
 from keybound.core.protocols import instead, protocol_named
-from keybound.core.schema.source import SIGNAL, Sender, state_names
+from keybound.core.schema.source import PHOTON_KEYS, SIGNAL, Sender, state_names
 from keybound.core.schema.states import State, kind, stokes_hint
 
 _Place = Callable[[str], str]
@@ -51,7 +51,7 @@ def check_sender(name: str, sender: Sender, place: _Place) -> None:
 
 
 def _check_photons(sender: Sender, place: _Place) -> None:
-    for key in ("phase_uniformity", "phase_levels", "g2"):
+    for key in PHOTON_KEYS:
         if getattr(sender, key) is not None and not sender.intensities:
             refuse(
                 place(key),
