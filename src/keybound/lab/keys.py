@@ -18,7 +18,15 @@ ANALYSIS_CHOICES = ("source.photon_cutoff", *OMEGA_KEYS)
 """Every value of these gives a valid bound for the same experiment."""
 CLOCK = "channel.clock_hz"
 
-_INTEGER_KEYS = ("photon_cutoff", "rounds", "sifted_bits", "correlation_length", "pairing_interval", "phase_slices")
+_INTEGER_KEYS = (
+    "photon_cutoff",
+    "phase_levels",
+    "rounds",
+    "sifted_bits",
+    "correlation_length",
+    "pairing_interval",
+    "phase_slices",
+)
 _TABLES_OF_NUMBERS = ("epsilon", "intensities", "efficiency", "dark_count_probability", *SHARE_TABLES)
 _DATA_KEYS = ("data.failure_probability", "data.standard_errors")  # the others say how to read the file
 

@@ -38,6 +38,9 @@ EXAMPLES = {
     "correlated-intensities": TOLERANCE
     | {"source.correlation_length": 1, "source.correlated_intensity_tolerance": 0.001},
     "mixed": OWN | {"source.states": {"H": {"bloch": [0, 0, 0.99]}, "V": [0, 1], "D": [0.6, 0.8]}},
+    "uniformity": DECOYS | {"source.phase_uniformity": 0.99},
+    "steps": DECOYS | {"source.phase_levels": 8},
+    "g2": DECOYS | {"source.g2": 0},
     "mismatch": {"receiver.efficiency_tolerance": 0.01},
     "splitter": {"receiver.basis_choice": "passive", "receiver.key_basis": 0.9},
     "dark-counts": {"receiver.dark_count_probability": 1e-6},

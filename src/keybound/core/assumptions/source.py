@@ -53,7 +53,8 @@ def _pulses(emitter: Emitter, own: Mapping[str, str]) -> Iterator[str]:
         yield (
             "no phase depends on a setting or on an intensity's error. Nothing else that leaves the laboratory depends "
             "on a phase, so Trojan light passes no modulator that sets it."
-            + " Epsilon and the Trojan bound also hold at each fixed phase." * bool(emitter.correlation_length)
+            + " Epsilon and the Trojan bound also hold at each fixed phase."
+            * bool(emitter.correlation_length)
         )
     if sender.side_channel == "state":
         yield (

@@ -122,7 +122,7 @@ def _pulse(means: Sequence[arb], g2: float | None, darks: Sequence[arb], passive
 
 def _readings(clicks: Sequence[_Click], passive: bool) -> list[_Click]:
     """Return the probabilities of Z0, Z1, X0, X1 and a cross click, for detectors that click independently."""
-    found = [clicks[k] * (1 - clicks[k ^ 1] * 0.5) for k in range(4)]
+    found: list[_Click] = [clicks[k] * (1 - clicks[k ^ 1] * 0.5) for k in range(4)]
     z, x = found[0] + found[1], found[2] + found[3]
     if not passive:
         return [*found, z * 0]

@@ -72,7 +72,7 @@ class Emitter:
     @property
     def uncertain_weights(self) -> bool:
         """Whether any photon number's least weight may differ from its greatest."""
-        return bool(self.sender.intensity_tolerance or self.imperfect_phases or self.sender.g2)
+        return bool(self.sender.intensity_tolerance or self.imperfect_phases or self.sender.g2 is not None)
 
     @property
     def imperfect_phases(self) -> bool:
@@ -131,7 +131,9 @@ class Emitter:
 
     def shows_intensity(self, name: str) -> bool:
         """Return whether this state's light of a given photon number can show its intensity."""
-        return self.sender.side_channel != "state" and bool(self.sender.phase_levels or not self.epsilon(name).is_zero())
+        return self.sender.side_channel != "state" and bool(
+            self.sender.phase_levels or not self.epsilon(name).is_zero()
+        )
 
     def with_trojan_light(self, epsilon: arb) -> arb:
         """Return (√ε + √I)². The two may act in one mode, so their amplitudes add."""

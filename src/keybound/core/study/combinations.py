@@ -35,26 +35,33 @@ def _is_mixed(sender: Sender) -> bool:
 
 
 # The places, under docs/.
-METHOD = "method.md#one-problem-for-every-protocol"
-TWIN_FIELD = "method.md#twin-field"
-FINITE = "finite-proof.md#2-the-factor"
-GROUPS = "finite-proof.md#4-correlated-pulses"
+METHOD = "proofs/method.md#one-problem-for-every-protocol"
+TWIN_FIELD = "proofs/method.md#twin-field"
+FINITE = "proofs/finite-key.md#2-the-factor"
+GROUPS = "proofs/finite-key.md#4-correlated-pulses"
 PAIRING = "proofs/mode-pairing.md#the-proof-of-mode-pairing"
-EPSILON = "sources.md#epsilon"
-TROJAN = "sources.md#trojan-light-and-isolation"
-CORRELATED = "sources.md#correlated-pulses"
-ENCODER = "sources.md#a-leak-from-the-encoder-alone"
-MIXED = "sources.md#mixed-states"
+EPSILON = "proofs/sources.md#epsilon"
+TROJAN = "proofs/sources.md#trojan-light-and-isolation"
+CORRELATED = "proofs/sources.md#correlated-pulses"
+ENCODER = "proofs/sources.md#a-leak-from-the-encoder-alone"
+BETWEEN = "proofs/sources.md#uncertain-weights"
+UNEVEN = "proofs/sources.md#phases-that-are-not-uniform"
+STEPS = "proofs/sources.md#phase-steps"
+SINGLE = "proofs/sources.md#single-photon-sources"
+MIXED = "proofs/mixed-states.md#1-one-budget"
 RECEIVER = "receivers.md#proof"
 ANY_LIGHT = "proofs/combinations.md#a-source-with-a-receiver"
 WEIGHTS = "proofs/combinations.md#uncertain-weights-with-a-leak"
 
 RELAYS = "mdi coherent-mdi twin-field mode-pairing"
 SOURCES = "states epsilon trojan decoys tolerance encoder correlations correlated-intensities mixed"
+SOURCES += " uniformity steps g2"
 EVES = Refused("a relay's detectors are Eve's, and need no description")
 NO_DECOYS = Refused("it sends no phase-randomised pulses")
 COHERENT = Refused("it sends coherent states of its own")
 INDEPENDENT_ROUNDS = Refused("Eve chooses the pairs, so the rounds must be independent")
+UNIFORM_PHASES = Refused("it announces phase differences, and needs laser light whose phases are uniform")
+WHOLE_PULSE = Refused("each describes the whole pulse")
 
 # fmt: off
 FEATURES = {
@@ -117,6 +124,31 @@ FEATURES = {
                "correlated-intensities",
         COHERENT: "twin-field mode-pairing",
     }, _is_mixed),
+    "uniformity": Feature("phases that are not uniform", "source", "phase_uniformity", {
+        UNEVEN: "one-sender states epsilon trojan decoys tolerance encoder mixed",
+        BETWEEN: "mdi twin-field finite",
+        CORRELATED: "correlations correlated-intensities",
+        NO_DECOYS: "coherent-mdi",
+        UNIFORM_PHASES: "mode-pairing",
+    }, lambda sender: sender.phase_uniformity < 1),
+    "steps": Feature("phase steps", "source", "phase_levels", {
+        STEPS: "one-sender states epsilon trojan decoys tolerance mixed",
+        BETWEEN: "mdi twin-field finite",
+        CORRELATED: "correlations correlated-intensities",
+        NO_DECOYS: "coherent-mdi",
+        UNIFORM_PHASES: "mode-pairing",
+        WHOLE_PULSE: "uniformity",
+        Refused("with steps, the single photon itself shows the intensity"): "encoder",
+    }),
+    "g2": Feature("a single-photon source (g2)", "source", "g2 intensities", {  # a g2 of 0 counts too
+        SINGLE: "one-sender states epsilon trojan decoys tolerance encoder mixed",
+        BETWEEN: "mdi finite",
+        CORRELATED: "correlations",
+        Refused("it sends laser light"): "coherent-mdi twin-field mode-pairing",
+        WHOLE_PULSE: "uniformity steps",
+        Refused("their cost is known only for a laser, so correlated_intensity_tolerance must be 0"):
+            "correlated-intensities",
+    }, lambda sender: sender.g2 is not None),
     "mismatch": Feature("unequal detectors", "receiver", "efficiency efficiency_tolerance detection_ratio", {
         RECEIVER: "one-sender finite",
         ANY_LIGHT: SOURCES,
