@@ -85,3 +85,13 @@ def test_only_a_finite_run_prices_the_tests():
     result = kb.key_rate(study)
     assert result.study.schedule.alice_key_basis == pytest.approx(0.99)
     assert [warning.code for warning in result.warnings] == ["tests-not-priced"]
+
+
+def test_verify_repeats_what_its_reader_must_know():
+    design = {"rounds": 1e6, "alice_key_basis": 0.5, "bob_key_basis": 0.5, "secrecy": 0.5}
+    counts = "basis,detections,errors\n" + "Z,2500,20\nX,2500,20\n" * 2
+    certificate = kb.key_rate(kb.Study(protocol="bb84", finite=design, data={"counts": counts})).certificate
+    assert {warning.code for warning in kb.verify(certificate).warnings} == {"weak-security", "blocks-added"}
+    certificate["result"]["warnings"] = []
+    with pytest.raises(kb.CertificateError, match="leaves out the warning weak-security"):
+        kb.verify(certificate)

@@ -57,3 +57,10 @@ def test_sifted_counts_are_the_detections_only_for_want_of_another_column(lab):
     assert lab.values("Basis,Sifted bits,Sifted errors,sent\nZ,500,4,900") == [(900, 500, 4)]
     assert lab.values("basis,counts,Sifted counts,errors\nZ,700,500,4", "pure-run") == [(None, 700, 4)]
     assert "could both be" in lab.refusal("basis,sifted bits,sifted counts,errors\nZ,700,500,4", "pure-run")
+
+
+def test_rows_that_may_repeat_keep_a_certificate_conditional():
+    result = rate(FILES)
+    assert result.conditional
+    assert kb.verify(result.certificate).conditional
+    assert not rate(FILES, ignore_columns=["file"]).conditional
