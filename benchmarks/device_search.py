@@ -24,7 +24,7 @@ _ROUNDING = 1e-7  # of the true key, which is in doubles
 class Outcome(NamedTuple):
     seed: int
     flaws: tuple[str, ...]
-    shares: tuple[float, ...] = ()  # the certified key over the true one: asymptotic, and then of a run
+    shares: tuple[float, ...] = ()  # the certified key over the true one: asymptotic, and then of a run; or of an X key
     refusal: str = ""
     conflict: bool = False  # whether a real device's statistics were called impossible
 
@@ -56,6 +56,7 @@ def _study(eve: Eavesdropper, attack: Attack, *, finite: bool) -> kb.Study:
         tables["finite"] = {"rounds": ROUNDS, "alice_key_basis": KEY_BASIS}
         tables["finite"] |= {} if "cross" in receiver.clicks else {"bob_key_basis": KEY_BASIS}
         tables["finite"] |= {"intensity_probabilities": _shares(eve.device)} if alice.intensities[0] else {}
+        tables["finite"] |= {"key_bases": ["Z", "X"]} if "both-bases" in eve.device.flaws else {}
     return kb.Study(**{name: table for name, table in tables.items() if table})
 
 
@@ -77,16 +78,19 @@ def trial(
     """Attack device number `seed`. Every third is also rated as a run."""
     generator = np.random.default_rng(seed)
     device = random_device(generator, known, flaws)
-    eve = Eavesdropper(device)
+    eve, both_bases = Eavesdropper(device), "both-bases" in device.flaws
     attack = eve.best(generator, steps)
     try:
-        result = kb.key_rate(_study(eve, attack, finite=seed % 3 == 2))
+        result = kb.key_rate(_study(eve, attack, finite=seed % 3 == 2 or both_bases))
     except kb.KeyboundError as error:
         return Outcome(seed, device.flaws, refusal=str(error), conflict=isinstance(error, kb.ConflictError))
-    keys, truth = [result.key_rate], true_key(eve, attack)
+    keys, truth = [] if both_bases else [result.key_rate], true_key(eve, attack)
     if result.finite:
-        sifting = KEY_BASIS ** (1 + ("cross" not in device.receiver.clicks)) * _shares(device)["signal"]
-        keys.append(result.finite.key_bits / (ROUNDS * sifting))
+        bits, basis = (
+            (result.finite.keys[1].key_bits, 1 - KEY_BASIS) if both_bases else (result.finite.key_bits, KEY_BASIS)
+        )
+        sifting = basis ** (1 + ("cross" not in device.receiver.clicks)) * _shares(device)["signal"]
+        keys.append(bits / (ROUNDS * sifting))
     return Outcome(seed, device.flaws, tuple(key and (key / truth if truth > 0 else math.inf) for key in keys))
 
 

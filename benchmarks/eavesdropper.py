@@ -104,7 +104,7 @@ class Eavesdropper:
         return found.clip(0)
 
     def _watched(self, probabilities: Array) -> Array:
-        """Outside the key, nobody looks at Bob's Z bit."""
+        """Outside the key, nobody looks at the bit of Bob's key basis."""
         if len(self.device.senders) == 1:
             probabilities = probabilities.copy()
             probabilities[self.bits < 0, :2] = probabilities[self.bits < 0, :2].mean(axis=1, keepdims=True)

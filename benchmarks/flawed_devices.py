@@ -17,9 +17,10 @@ Array = NDArray[Any]
 
 FLAWS = ("mixed", "epsilon", "trojan", "tilted", "correlations", "tolerance", "encoder")
 FLAWS += ("mismatch", "splitter", "dark-counts")
-NEWER_FLAWS = ("uniformity", "levels", "g2", "one-detector")  # which the releases of format 2 do not know
+NEWER_FLAWS = ("uniformity", "levels", "g2", "one-detector", "both-bases")  # which the releases of format 2 do not know
 _NEED_DECOYS = {"tolerance", "encoder", "uniformity", "levels"}
-_OF_RECEIVERS = {"mismatch", "splitter", "dark-counts", "one-detector"}
+_OF_RECEIVERS = {"mismatch", "splitter", "dark-counts", "one-detector", "both-bases"}
+_RIVALS = ({"uniformity", "levels", "g2"}, {"levels", "encoder"}, {"one-detector", "both-bases"})  # at most one of each
 _DETECTORS = {"Z0": (1, 0), "Z1": (0, 1), "X0": (0.5**0.5, 0.5**0.5), "X1": (0.5**0.5, -(0.5**0.5))}
 _ANGLES = {"H": 0, "V": math.pi / 2, "D": math.pi / 4, "A": -math.pi / 4}
 _PAULI = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
@@ -29,7 +30,7 @@ class Sender(NamedTuple):
     """Each pulse is a mixture, over its noise and its phase, of vectors in Fock space. Eve chooses the side modes."""
 
     table: dict[str, Any]  # [source]
-    states: list[str]  # the key states first
+    states: list[str]  # those of the attacked key first
     intensities: list[str | None]  # the key's first
     qubits: Array  # each state's density matrix
     weights: Array  # [state, intensity, photon number], up to the number past which Eve blocks
@@ -44,7 +45,7 @@ class Receiver(NamedTuple):
     """Operators on what Eve passes on. Its first basis vector is the vacuum."""
 
     table: dict[str, Any] | None  # [receiver]
-    clicks: dict[str, Array]
+    clicks: dict[str, Array]  # those of the attacked key first
     announced: list[Array]  # what Eve learns of a key round that is kept
 
 
@@ -58,7 +59,9 @@ class Device(NamedTuple):
 
 def random_device(generator: np.random.Generator, known: tuple[str, ...], flaws: tuple[str, ...] = ()) -> Device:
     """Return a device with the given flaws, or else with two or three of the known ones."""
-    flaws = flaws or tuple(map(str, generator.choice(known, generator.integers(2, 4), replace=False)))
+    while not flaws:
+        drawn = tuple(map(str, generator.choice(known, generator.integers(2, 4), replace=False)))
+        flaws = drawn if all(len(rivals & set(drawn)) < 2 for rivals in _RIVALS) else ()
     simple = not set(flaws) & (_NEED_DECOYS | _OF_RECEIVERS | {"g2"})
     relay = simple and generator.random() < 0.3
     decoys = bool(set(flaws) & _NEED_DECOYS) or (not relay and generator.random() < 0.25)
@@ -72,6 +75,7 @@ def random_device(generator: np.random.Generator, known: tuple[str, ...], flaws:
 
 def _sender(generator: np.random.Generator, flaws: tuple[str, ...], size: float, decoys: bool) -> Sender:
     names = list(_ANGLES)[: 3 if generator.random() < 0.2 else 4]
+    names = list("DAHV") if "both-bases" in flaws else names  # Eve then attacks the X key
     noisy = np.array([_noisy_state(generator, _ANGLES[name], flaws) for name in names])
     if generator.random() < 0.3:  # out of the plane of Bob's bases
         noisy = noisy * np.exp(1j * np.outer(generator.normal(0, 0.05, len(names)), [0, 1]))[:, None]
@@ -81,7 +85,7 @@ def _sender(generator: np.random.Generator, flaws: tuple[str, ...], size: float,
         name: {"bloch": bloch} if np.linalg.norm(bloch) < 1 - 1e-9 else [complex(a) for a in kets.sum(axis=0)]
         for name, bloch, kets in zip(names, blochs, noisy, strict=True)
     }
-    table: dict[str, Any] = {"states": states, "key": names[:2]}
+    table: dict[str, Any] = {"states": states, "key": ["H", "V"]} | ({"test": ["D", "A"]} if "A" in names else {})
     leak = _leak(generator, flaws, size, table)
     weights = _weights(generator, flaws, decoys, table, len(names))
     counts = np.arange(weights.shape[2]) if "intensities" in table else np.array([1])
@@ -171,8 +175,9 @@ def _receiver(generator: np.random.Generator, flaws: tuple[str, ...], transmitta
         darks = {name: generator.choice(ends) for name, ends in ranges.items()}
     if "one-detector" in flaws:
         table["efficiency"] = table.get("efficiency", dict.fromkeys(_DETECTORS, 1.0)) | {"X0": 0}
-        table["efficiency"]["X1"] /= 2
-        efficiency["X0"], efficiency["X1"], darks["X0"] = np.zeros(2), efficiency["X1"] / 2, 0.0
+        factor = 0.5 if "splitter" in flaws else 1  # an interferometer's
+        table["efficiency"]["X1"] *= factor
+        efficiency["X0"], efficiency["X1"], darks["X0"] = np.zeros(2), efficiency["X1"] * factor, 0.0
     passive = "splitter" in flaws
     if passive:
         share, off = generator.choice([0.5, 0.7, 0.9]), generator.uniform(0, 0.01)
@@ -189,9 +194,9 @@ def _receiver(generator: np.random.Generator, flaws: tuple[str, ...], transmitta
         )
 
     clicks = {}
-    for basis, bit in product("ZX", (0, 1)):  # a double click gives a random bit
+    for basis, bit in product("XZ" if "both-bases" in flaws else "ZX", (0, 1)):  # a double click gives a random bit
         own, twin, rest = f"{basis}{bit}", f"{basis}{1 - bit}", [n for n in _DETECTORS if passive and n[0] != basis]
         clicks[own] = (silent(rest) - silent([own, *rest]) + silent([twin, *rest]) - silent([own, twin, *rest])) / 2
     if passive:
         clicks["cross"] = np.eye(9) - silent(list(_DETECTORS)) - sum(clicks.values())
-    return Receiver(table or None, clicks, [clicks["Z0"] + clicks["Z1"]])
+    return Receiver(table or None, clicks, [sum(list(clicks.values())[:2])])
