@@ -40,7 +40,7 @@ def test_wei_36_db():
     observed = 1.16 * 6305857 / 10716480000000 * 0.186168  # f Q h(178909/6305857)
     secret = 0.0149958 * result.single_photon_yield * (1 - 0.407335)  # p_11 Y_11 [1 − h(0.081466)]
     assert secret - observed == pytest.approx(9.2e-8, abs=0.05e-8)
-    assert 0.98 * (secret - observed) < result.key_rate < secret - observed
+    assert 0.98 * (secret - observed) < result.paper_key_rate < secret - observed
 
 
 def test_the_automatic_cutoff_keeps_the_key_of_wei_36_db():

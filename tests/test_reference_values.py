@@ -17,9 +17,10 @@ def test_reference_value(entry):
     result = kb.key_rate(kb.Study(**entry["study"]))
     unsafe, loose = TOLERANCES[entry["method"]]
     for name, truth in entry["values"].items():
-        value = getattr(result, name)
+        value = getattr(result, "paper_key_rate" if name == "key_rate" else name)
         if name == "phase_error_rate":
             value, truth = min(value, 0.5), min(truth, 0.5)
         caution = value - truth if name.endswith("error_rate") else truth - value
         assert -(unsafe[0] * truth + unsafe[1]) <= caution <= loose[0] * truth + loose[1], name
+    assert result.key_rate >= result.paper_key_rate
     assert kb.verify(json.loads(json.dumps(result.certificate))).key_rate == result.key_rate

@@ -10,7 +10,14 @@ import keybound as kb
 from tests.support import ROOT, example
 from tests.test_too_much_key import BIASED
 
-AT_MOST = ["key_rate", "key_yield", "bits_per_second", "finite.key_carrying_bits", "finite.sifted_bits"]
+AT_MOST = [
+    "key_rate",
+    "paper_key_rate",
+    "key_yield",
+    "bits_per_second",
+    "finite.key_carrying_bits",
+    "finite.sifted_bits",
+]
 AT_LEAST = ["phase_error_rate", "bit_error_rate", "finite.phase_error_rate", "finite.leaked_bits"]
 
 
@@ -36,7 +43,7 @@ def test_a_finite_study_needs_its_finite_proof_and_result(part):
     certificate = json.loads(stored())
     del certificate["result"]["finite"]
     if part == "finite":
-        certificate["multipliers"] = {"asymptotic": certificate["multipliers"]["asymptotic"]}
+        del certificate["keys"]
     with pytest.raises(kb.CertificateError):
         kb.verify(certificate)
 
@@ -47,7 +54,7 @@ def test_a_finite_study_needs_its_finite_proof_and_result(part):
         ("source", {"correlation_length": 1}),
         ("receiver", {"efficiency_tolerance": 0.01, "dark_count_probability": 1e-8}),
         ("schedule", {"alice_key_basis": 0.9}),
-        ("finite", {"rounds": 1e9, "design": "before"}),
+        ("finite", {"rounds": 1e9, "design": "after"}),
         ("finite", {"rounds": 1e9, "probabilities": {"Z": 0.9, "X": 0.1}}),
     ],
 )

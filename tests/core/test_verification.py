@@ -14,6 +14,7 @@ import keybound as kb
 from tests.support import ROOT, example, run, simulated_counts, with_counts
 
 RELEASED = sorted((ROOT / "tests" / "released").glob("*/*.json"))
+ERRORS = "asymptotic.paper.phase_errors"
 
 
 @cache
@@ -26,9 +27,10 @@ def _certificate(name):
 
 def altered(name, path, change):
     certificate = part = copy.deepcopy(_certificate(name))
-    *parents, last = (int(key) if key.isdigit() else key for key in path.split("."))
+    *parents, last = path.split(".")
     for key in parents:
-        part = part[key]
+        part = part[int(key) if isinstance(part, list) else key]
+    last = int(last) if isinstance(part, list) else last
     part[last] = change(part[last]) if callable(change) else change
     return certificate
 
@@ -55,27 +57,34 @@ def less(value):
         ("bb84", "study.channel.distance_km", 101),
         ("bb84", "study.protocol", "three-state"),
         ("bb84", "study.postprocessing.error_correction_inefficiency", 1.2),
-        ("bb84", "multipliers.asymptotic.0.rows", lambda rows: [0.999 * row for row in rows]),
-        ("bb84", "multipliers.asymptotic.0.alpha.0", lambda alpha: alpha / 2),
-        ("bb84", "multipliers.asymptotic.0.beta.1", lambda beta: -beta),
-        ("bb84", "multipliers.asymptotic.0.reference.0.0.0", lambda entry: entry - 1e-7),
-        ("bb84", "multipliers.asymptotic", []),
+        ("bb84", f"{ERRORS}.rows", lambda rows: {name: 0.999 * row for name, row in rows.items()}),
+        ("bb84", f"{ERRORS}.components.+.alpha", lambda alpha: alpha / 2),
+        ("bb84", f"{ERRORS}.components.+.beta", lambda beta: -beta),
+        ("bb84", f"{ERRORS}.sectors.states.0.0", lambda entry: entry - 1e-7),
+        ("bb84", "asymptotic.paper", {}),
+        ("bb84", "asymptotic", None),
+        ("three-state", "result.key_rate", more),
+        ("three-state", "result.paper_key_rate", more),
+        ("three-state", "asymptotic.joint", None),
+        ("three-state", "asymptotic.joint.guesses.result 0", lambda guess: guess / 2),
+        ("three-state", "asymptotic.joint.guesses.result 1", 1),
+        ("three-state", "asymptotic.joint.guesses.vacuum", 0.25),
         ("measured", "result.single_photon_yield", more),
         ("measured", "study.data.failure_probability", 1e-11),
         ("measured", "study.source.intensities.decoy", 0.021),
         ("measured", "study.source.photon_cutoff", 4),
         ("measured", "data.rows.0.values.1", lambda errors: errors + 1),
-        ("measured", "multipliers.asymptotic", lambda parts: parts[::-1]),
+        ("measured", "asymptotic.paper", lambda parts: dict(zip(parts, reversed(parts.values()), strict=True))),
         ("finite-bb84", "result.finite.key_bits", lambda bits: bits + 1),
         ("finite-bb84", "result.finite.forecast", False),
         ("finite-bb84", "result.finite", None),
         ("finite-bb84", "study.finite.secrecy", 1e-11),
         ("finite-bb84", "study.finite.discard", 0.019),
-        ("finite-bb84", "multipliers.finite.0.exponent", lambda a: a * 1.001),
-        ("finite-bb84", "multipliers.finite.0.exponent", lambda a: -a),
-        ("finite-bb84", "multipliers.finite.0.exponent", 0),
-        ("finite-bb84", "multipliers.finite.0.rows.1", 1),
-        ("finite-bb84", "multipliers.finite", []),
+        ("finite-bb84", "keys.Z.reported.phase_errors.exponent", lambda a: a * 1.001),
+        ("finite-bb84", "keys.Z.reported.phase_errors.exponent", lambda a: -a),
+        ("finite-bb84", "keys.Z.reported.phase_errors.exponent", 0),
+        ("finite-bb84", "keys.Z.reported.phase_errors.rows.X, +: detected_1", 1),
+        ("finite-bb84", "keys.Z.reported", {}),
     ],
 )
 def test_an_altered_certificate_does_not_hold(name, path, change):
@@ -102,10 +111,14 @@ def test_a_bound_that_holds_only_because_the_data_conflict_is_vacuous():
     # The states 0 and 1 never click in X, but + always does: λ = 8 on their rows and −1 on its own proves anything.
     counts = "state,basis,detected_0,detected_1\n0,Z,0.5,0\n1,Z,0,0.5\n0,X,0.25,0.25\n1,X,0.25,0.25\n+,X,0.5,0"
     certificate = kb.key_rate(with_counts(kb.Study(protocol="three-state"), counts)).certificate
-    del certificate["witness"]
+    del certificate["asymptotic"]["witness"]
     for row in certificate["data"]["rows"]:
         row["values"] = [0.5, 0.5] if row["states"] == ["+"] else [0, 0]
-    certificate["multipliers"]["asymptotic"][0] |= {"rows": [-1, -1, 8, 8, 8, 8], "reference": [[[1e-9], [0, 1e-9]]]}
+    own = certificate["asymptotic"]["paper"]["phase_errors"]
+    own |= {
+        "rows": {name: -1 if "+" in name else 8 for name in own["rows"]},
+        "sectors": {"states": [[1e-9], [0, 1e-9]]},
+    }
     with pytest.raises(kb.CertificateError, match="vacuous"):
         kb.verify(certificate)
 
@@ -113,12 +126,12 @@ def test_a_bound_that_holds_only_because_the_data_conflict_is_vacuous():
 @pytest.mark.parametrize(
     ("name", "path", "change", "message"),
     [
-        ("bb84", "format", 3, "reads format 1"),
+        ("bb84", "format", 4, "reads format 1"),
         ("bb84", "format", True, "reads format 1"),
         ("bb84", "result.key_rate", float("nan"), "result.key_rate"),
         ("bb84", "result.key_rate", "0.1", "result.key_rate"),
         ("bb84", "result.secure", True, "result.secure"),
-        ("bb84", "multipliers.asymptotic.0.rows.2", None, "rows.2"),
+        ("bb84", f"{ERRORS}.rows.X, +: detected_0", None, "rows.X, +: detected_0"),
         ("bb84", "study.source.epsilon", -1, "source.epsilon"),
         ("bb84", "study.data", {"file": "counts.csv"}, "do not go together"),
         ("measured", "study.source.photon_cutoff", 10**6, "photon_cutoff"),
@@ -159,7 +172,7 @@ def test_no_edit_ends_in_a_traceback(name, data):
         proved = kb.verify(certificate)
     except kb.KeyboundError:
         return
-    assert certificate["result"]["key_rate"] <= proved.key_rate
+    assert (certificate["result"]["key_rate"] or 0) <= proved.key_rate
 
 
 @pytest.mark.parametrize("path", RELEASED, ids=lambda path: f"{path.parent.name}/{path.stem}")
@@ -197,13 +210,12 @@ def test_huge_multipliers_cannot_exploit_a_contradiction_in_the_last_digits():
     )
     assert result.phase_error_rate == pytest.approx(0.12)
     certificate = result.certificate
-    multipliers = certificate["multipliers"]["asymptotic"][0]
+    multipliers = certificate["asymptotic"]["paper"]["phase_errors"]
     # |+⟩⟨+| + |−⟩⟨−| − |0⟩⟨0| − |1⟩⟨1| = 0, so any amount of it leaves the inequalities as they are.
-    multipliers["rows"] = [
-        old + 2**29 * sign for old, sign in zip(multipliers["rows"], [1, 0, 1, 0, -1, 0, -1, 0], strict=True)
-    ]
-    multipliers["reference"] = [[[1e-5], [0, 1e-5]]]
-    certificate["result"] |= {"phase_error_rate": 0.1, "key_rate": 0}
+    for state, sign in zip("+-01", (1, 1, -1, -1), strict=True):
+        multipliers["rows"][f"X, {state}: detected_0"] += 2**29 * sign
+    multipliers["sectors"]["states"] = [[1e-5], [0, 1e-5]]
+    certificate["result"] |= {"phase_error_rate": 0.1, "key_rate": 0, "paper_key_rate": 0}
     with pytest.raises(kb.CertificateError, match="claims phase_error_rate"):
         kb.verify(certificate)
 

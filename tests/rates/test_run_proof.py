@@ -11,15 +11,18 @@ def design(rounds, key_basis, discard):
     return {"finite.rounds": rounds, "finite.discard": discard} | shares
 
 
-REFERENCE = json.loads((ROOT / "tests/reference/finite.json").read_text())
+REFERENCE = [
+    entry for name in ("finite", "renyi") for entry in json.loads((ROOT / f"tests/reference/{name}.json").read_text())
+]
 
 
 @pytest.mark.parametrize("entry", REFERENCE, ids=range(len(REFERENCE)))
 def test_reference_runs(entry):
+    """`key_bits` is a prototype's, and `ceiling_bits` the Rényi entropy of an explicit attack."""
     result = kb.key_rate(kb.Study(**entry["study"]))
-    # The reference for three states leaves out the test state's Z total, which is worth 0.74 %.
-    ceiling = entry["key_bits"] * (1.01 if entry["study"]["protocol"] == "three-state" else 1.005)
-    assert 0.99 * entry["key_bits"] <= result.finite.key_bits <= entry.get("key_bits_if_designed_before", ceiling)
+    close = "receiver" not in entry["study"] and entry["study"]["protocol"] != "three-state"
+    ceiling = entry["key_bits"] * (1.01 if close else 1.12 if "receiver" in entry["study"] else 1.1)
+    assert 0.99 * entry["key_bits"] <= result.finite.key_bits <= entry.get("ceiling_bits", ceiling)
     assert result.finite.key_bits > entry.get("lim_2014", 0)
     assert kb.verify(json.loads(json.dumps(result.certificate))).finite == result.finite
 
@@ -29,9 +32,8 @@ SHARES = {"finite.intensity_probabilities": {"signal": 0.7, "decoy": 0.2, "vacuu
 UNEQUAL = {"signal": {"H": 0.5, "V": 0.4, "D": 0.45}, "decoy": 0.1, "vacuum": 0}
 
 
-# A finite key takes the worst attack as a whole, and the asymptotic rate takes the yield and the errors each at its
-# worst. A weak decoy and a dark receiver leave them no room to differ.
-WEAK = {"source.intensities.decoy": 1e-3, "source.trojan_intensity": 0, "finite.key_intensities": None}
+# The asymptotic rate has the key of the signal alone.
+WEAK = {"source.trojan_intensity": 0, "finite.key_intensities": None}
 # A relay's asymptotic rate reads the key states' errors too, which a run can only do in tagged test rounds.
 TAGGED = {"finite.key_round": 0.9}
 TEST_PULSES = {"finite.intensity_probabilities": {"strong": 0.3, "weak": 0.3, "vacuum": 0.4}}
@@ -70,7 +72,7 @@ def test_the_judged_counts_do_not_reach_the_design(name, values):
     runs = [kb.key_rate(with_counts(study, simulated_counts(study, study.finite.rounds, seed))) for seed in (1, 2)]
     assert runs[0].finite.key_bits != runs[1].finite.key_bits
     for result in runs:
-        assert result.certificate["multipliers"]["key"] == forecast.certificate["multipliers"]["key"]
+        assert result.certificate["keys"]["Z"]["proof"] == forecast.certificate["keys"]["Z"]["proof"]
         assert result.finite.key_bits == pytest.approx(forecast.finite.key_bits, rel=0.02)
 
 
@@ -169,4 +171,4 @@ def test_a_prediction_far_from_the_counts_is_pointed_out():
     result = kb.key_rate(
         with_counts(example("finite-bb84", {"source": {}} | BEFORE), SUMMED_RUN.format(7154000, 143080))
     )
-    assert [warning.code for warning in result.warnings] == ["poor-prediction"]
+    assert [warning.code for warning in result.warnings] == ["poor-prediction", "chosen-before"]

@@ -13,7 +13,7 @@ def test_a_bound_that_lives_on_a_hidden_contradiction_is_passed_over():
     problem = kb.Problem(1, [kb.Component([1])], [kb.Row(yields, high=0.2), kb.Row(yields, low=0.2 + 1e-10)])
 
     def proposal(rows):
-        return Proposal(0.2, 1e-10, 1e-3, lambda _: kb.Multipliers(rows, [[[1e-3]]], [], []), None)
+        return Proposal(0.2, 1e-10, 1e-3, lambda _: kb.Multipliers(rows, [[[1e-3]]], [], []), None, None)
 
     def bound(exact):
         proposals = cycle([proposal([1.0, 0.0]), proposal([1e9 + 1, -1e9])])

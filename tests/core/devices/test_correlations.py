@@ -111,17 +111,17 @@ def test_intensities_that_show_the_last_bit_beat_a_study_that_states_only_their_
 
 
 def test_a_finite_run_pays_for_each_group_of_rounds():
-    """With ε = 0, four groups score what four runs of their size do, at a tenth of the secrecy, less 3 chain rules."""
+    """With ε = 0, four groups score what four runs of their size do, at the same secrecy."""
     secrecy, correctness = 1e-10, 1e-15
     study = example("finite-bb84", {"source.epsilon": 0, "finite.secrecy": secrecy, "finite.correctness": correctness})
 
     def score(values, secrecy):
         found = kb.key_rate(study.with_values(values | {"finite.secrecy": secrecy})).finite
-        return found.key_bits + found.leaked_bits + log2(2 / secrecy**2 / correctness)
+        return found.key_bits + found.leaked_bits + log2(2 / correctness)
 
     grouped = score({"finite.rounds": 4e6, "source.correlation_length": 3}, secrecy)
-    quarter = score({"finite.rounds": 1e6}, secrecy / 10)
-    assert grouped == pytest.approx(4 * quarter - 3 * log2(2 / (secrecy / 40) ** 2), abs=20)
+    quarter = score({"finite.rounds": 1e6}, secrecy)
+    assert grouped == pytest.approx(4 * quarter, abs=20)
 
 
 @pytest.mark.parametrize("who", ["alice", "bob"])

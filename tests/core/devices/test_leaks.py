@@ -7,6 +7,7 @@ import pytest
 
 import keybound as kb
 from keybound.core.balls import precise
+from keybound.core.legacy.devices import FirstEmitter
 from keybound.core.study.setup import parse
 from tests.core.devices import optics
 from tests.core.devices.eavesdropping import (
@@ -38,7 +39,7 @@ def test_isolation_attenuates_the_injected_photons(isolation, injected, returned
 @precise
 def test_format_one_adds_plainly_only_what_it_could_state():
     study = kb.Study(protocol="bb84", source={"epsilon": 1e-6, "isolation_db": 170, "injected_photons": 1e11})
-    assert float(parse(study, format_one=True).senders[0].epsilon("0")) == pytest.approx(4e-6)
+    assert float(parse(study, FirstEmitter).senders[0].epsilon("0")) == pytest.approx(4e-6)
 
 
 @precise
@@ -102,4 +103,4 @@ def test_the_reach_of_a_link_with_a_leak(side_channel, decoy, reach):
         postprocessing={"error_correction_inefficiency": 1.2},
     )
     near, far = (kb.key_rate(study.with_values({"channel.distance_km": km})) for km in (reach - 1, reach + 2))
-    assert near.key_rate > 0 == far.key_rate
+    assert near.paper_key_rate > 0 == far.paper_key_rate

@@ -12,24 +12,41 @@ import clarabel
 import numpy as np
 from scipy import linalg, sparse
 
-from keybound.core.certificate import parse
-from keybound.core.finite.run import Run
-from keybound.core.verification import contents
+from keybound.core.balls import precise
+from keybound.core.finite.run import runs
+from keybound.core.named_proofs import read_run
+from keybound.core.verification import opened
 
 LN2 = math.log(2)
 X_ERRORS = {"mdi": (0, 1), "coherent-mdi": (0, 0)}  # by outcome, the parity of the X results that is a phase error
 
 
-def run_of(certificate):
-    return Run(*contents(parse(certificate, "certificate")))
+def run_of(certificate, key=0):
+    contents = opened(certificate)
+    return runs(contents.setup, contents.table)[key]
+
+
+def run_proof_of(certificate):
+    """The Z key's events, and all of its proofs."""
+    run = run_of(certificate)
+    with precise:
+        return run.tally.events, read_run(opened(certificate).stored.keys["Z"], run.model)
+
+
+def proof_of(certificate, basis="Z"):
+    """The key's proof, with the events' x in their order, and the guesses for result 0, result 1 and the vacuum."""
+    proof, events = certificate["keys"][basis]["proof"], run_of(certificate, "ZX".index(basis)).tally.events
+    guesses = [proof["guesses"][name] for name in ("result 0", "result 1", "vacuum") if name in proof["guesses"]]
+    return proof | {"rows": [proof["rows"][event.name] for event in events], "guesses": guesses}
 
 
 def trace_of(proof):
-    return sum(np.ravel(line[-1])[0] for triangle in proof["reference"] for line in triangle) + sum(proof["alpha"])
+    diagonal = (np.ravel(line[-1])[0] for triangle in proof["sectors"].values() for line in triangle)
+    return sum(diagonal) + sum(own["alpha"] for own in proof["components"].values())
 
 
 def hashing(finite):
-    return 2 * math.log2(1 / finite["secrecy"]) + math.log2(2 / finite["correctness"])
+    return math.log2(2 / finite["correctness"])
 
 
 def certified_score(result):
@@ -51,7 +68,7 @@ class Round:
     """`least` gives a photon number's least weight within the intensity tolerance, where that is not its true one."""
 
     def __init__(self, certificate, senders, least=None):
-        self.finite, self.proof = certificate["study"]["finite"], certificate["multipliers"]["key"]
+        self.finite, self.proof = certificate["study"]["finite"], proof_of(certificate)
         self.senders, self._least = senders, least
         self._parities = X_ERRORS.get(certificate["study"]["protocol"], (1, 0))
         self.events = run_of(certificate).tally.events
@@ -96,7 +113,7 @@ class Round:
             assert all(len(found) == 1 for found in events), "no event may show a key bit"
             for photons in self._parts(settings[every[0]]):
                 kind = 0 if intensities[0] is None or set(photons) == {1} else 1 if photons[0] == 0 else 2
-                if kind < len(self.proof["guesses"]):
+                if kind < len(self.proof["guesses"]) - 1:
                     weight = coin * min(self._chosen(own) * self._weight(own, photons) for own in settings.values())
                     filtered |= {(own, photons): weight for own in settings.values()}
                     states = {bits: math.sqrt(weight) * self._parts(s)[photons][1] for bits, s in settings.items()}
@@ -114,10 +131,11 @@ class Round:
 
     def _carriers(self, states, kind, events):
         """The senders measure X. For the vacuum there is no phase ω, and Alice's "−" alone is the error."""
-        guess, omegas = self.proof["guesses"][kind], np.array(self.proof["omegas"]) * (kind == 0)
+        omegas = np.array(self.proof["omegas"]) * (kind == 0)
         for results, outcome in product(states, (0, 1)):
             phases = omegas + math.pi * np.array(results)
             vector = sum(np.exp(1j * phases @ bits) * state for bits, state in states.items()) / math.sqrt(len(states))
+            guess = self.proof["guesses"][2 if kind else outcome]
             error = results[0] if kind else sum(results) % 2 == self._parities[outcome]
             yield Way(outcome, vector, events[outcome], 1 + math.log2(guess if error else 1 - guess))
 

@@ -9,9 +9,7 @@ import numpy as np
 import pytest
 
 import keybound as kb
-from keybound.core.asymptotic import Analysis
-from keybound.core.certificate import parse
-from keybound.core.verification import contents
+from keybound.core.verification import opened
 from tests.support import ROOT, example, run, simulated_counts, with_counts
 
 
@@ -25,7 +23,13 @@ def claiming_nothing(certificate):
     """Return a copy whose claims any proof meets, so that only the proof can be at fault."""
     certificate = copy.deepcopy(certificate)
     claims, errors = certificate["result"], {"phase_error_rate": 1}
-    claims |= errors | {"key_rate": 0, "key_yield": 0, "single_photon_yield": None, "bit_error_rate": 1}
+    claims |= errors | {
+        "key_rate": 0,
+        "paper_key_rate": 0,
+        "key_yield": 0,
+        "single_photon_yield": None,
+        "bit_error_rate": 1,
+    }
     if "finite" in claims:
         claims["finite"] |= errors | {"key_bits": 0, "sifted_bits": 0, "key_carrying_bits": 0, "leaked_bits": 1e30}
     return certificate
@@ -41,7 +45,14 @@ def edited(path, change, name="finite-bb84"):
 
 
 def times(factor):
-    return lambda numbers: (np.array(numbers) * factor).tolist()
+    return lambda named: {name: (np.array(numbers) * factor).tolist() for name, numbers in named.items()}
+
+
+def without(name):
+    return lambda named: {key: value for key, value in named.items() if key != name}
+
+
+KEY, WITNESS, ERRORS = "keys.Z.proof", "keys.Z.witness", "X, +: detected_1"
 
 
 def next_double(number):
@@ -51,37 +62,44 @@ def next_double(number):
 @pytest.mark.parametrize(
     ("path", "change", "message"),
     [
-        ("multipliers.key.exponent", next_double, "outside the code"),
-        ("multipliers.key.guesses.0", next_double, "outside the code"),
-        ("multipliers.key.rows", lambda rows: [next_double(x) if x else x for x in rows], "outside the code"),
-        ("multipliers.key.omegas.0", 1e-60, "outside the code"),
-        ("multipliers.finite.0.exponent", next_double, "outside the code"),
-        ("multipliers.key.exponent", 0, "exponent s is not above 0"),
-        ("multipliers.key.exponent", lambda s: -s, "exponent s is not above 0"),
-        ("multipliers.key.exponent", 1e300, "out of range"),
-        ("multipliers.key.exponent", lambda s: 2 * s, "operator inequality"),
-        ("multipliers.key.guesses", [], "guess e"),
-        ("multipliers.key.guesses", [0], "guess e"),
-        ("multipliers.key.guesses", [0.75], "guess e"),
-        ("multipliers.key.guesses", [0.25] * 3, "guess e"),
-        ("multipliers.key.omegas", [], "one phase omega"),
-        ("multipliers.key.omegas", [math.pi], "operator inequality"),
-        ("multipliers.key.rows.1", 1, "not below 1"),
-        ("multipliers.key.rows.1", 2, "not below 1"),
-        ("multipliers.key.rows", lambda rows: [*rows, 0], "another size"),
-        ("multipliers.key.alpha", times(0.5), "operator inequality"),
-        ("multipliers.key", None, "another format"),
-        ("multipliers.finite", lambda parts: parts * 2, "must bound phase errors from above"),
-        ("witness.finite", None, "no witness"),
-        ("witness.asymptotic", None, "no witness"),
-        ("witness.finite.factors", times(10), "no measurement"),
-        ("witness.asymptotic.factors", times(10), "no measurement"),
-        ("witness.finite.shifts.0", [2e-3, 0], "more than epsilon allows"),
-        ("witness.asymptotic.shifts.0", [2e-3, 0], "more than epsilon allows"),
-        ("witness.asymptotic.factors", times(0.99), "does not give its data"),
-        ("witness.finite", lambda w: {key: times(0)(part) for key, part in w.items()}, "never gives an event"),
-        ("witness.finite.shifts", [], "another size"),
-        ("witness.finite.factors.0.0", lambda rows: rows * 2, "another size"),
+        (f"{KEY}.exponent", next_double, "outside the code"),
+        (f"{KEY}.guesses.result 0", next_double, "outside the code"),
+        (f"{KEY}.guesses.result 1", next_double, "outside the code"),
+        (f"{KEY}.rows", lambda rows: {name: x and next_double(x) for name, x in rows.items()}, "outside the code"),
+        (f"{KEY}.omegas.0", 1e-60, "outside the code"),
+        ("keys.Z.reported.phase_errors.exponent", next_double, "outside the code"),
+        (f"{KEY}.exponent", lambda s: -s, "exponent s is not in"),
+        (f"{KEY}.exponent", 0.625, "exponent s is not in"),
+        (f"{KEY}.exponent", lambda s: 2 * s, "operator inequality"),
+        (f"{KEY}.guesses", without("result 1"), 'guess "result 1" is missing'),
+        (f"{KEY}.guesses.result 0", -0.25, "guess at a phase-error rate"),
+        (f"{KEY}.guesses.result 1", 1, "guess at a phase-error rate"),
+        (f"{KEY}.guesses.result 1", 0.75, "operator inequality"),
+        (f"{KEY}.guesses.vacuum", 0.25, 'guess "vacuum" is unknown'),
+        (f"{KEY}.guesses.result 2", 0.25, 'guess "result 2" is unknown'),
+        (f"{KEY}.omegas", [], "one phase omega"),
+        (f"{KEY}.omegas", [math.pi], "operator inequality"),
+        (f"{KEY}.rows.{ERRORS}", 1, "not below 1"),
+        (f"{KEY}.rows.{ERRORS}", 2, "not below 1"),
+        (f"{KEY}.rows.X: noise", 0, 'row "X: noise" is unknown'),
+        (f"{KEY}.rows", without(ERRORS), "row .* is missing"),
+        (f"{KEY}.sectors", without("states"), 'sector "states" is missing'),
+        (f"{KEY}.sectors.states", lambda rows: rows[:1], "another size"),
+        (f"{KEY}.components", without("+"), 'component "\\+" is missing'),
+        (f"{KEY}.components.+.alpha", lambda alpha: alpha / 2, "operator inequality"),
+        ("keys", {}, "another kind of study"),
+        ("keys", lambda keys: keys | {"X": keys["Z"]}, "another kind of study"),
+        ("keys.Z.reported", lambda parts: parts | {"carriers": parts["phase_errors"]}, "phase errors from above"),
+        (WITNESS, None, "no witness"),
+        ("asymptotic.witness", None, "no witness"),
+        (f"{WITNESS}.sectors", times(10), "no measurement"),
+        ("asymptotic.witness.sectors", times(10), "no measurement"),
+        (f"{WITNESS}.components.+", [2e-3, 0], "more than epsilon allows"),
+        ("asymptotic.witness.components.+", [2e-3, 0], "more than epsilon allows"),
+        ("asymptotic.witness.sectors", times(0.99), "does not give its data"),
+        (WITNESS, lambda w: {key: times(0)(part) for key, part in w.items()}, "never gives an event"),
+        (f"{WITNESS}.components", {}, "is missing"),
+        (f"{WITNESS}.sectors.states.0", lambda rows: rows * 2, "another size"),
     ],
 )
 def test_a_faulty_proof_does_not_hold(path, change, message):
@@ -90,20 +108,49 @@ def test_a_faulty_proof_does_not_hold(path, change, message):
 
 
 def test_the_command_exits_with_1_and_names_the_fault(tmp_path):
-    (tmp_path / "c.json").write_text(json.dumps(edited("multipliers.key.exponent", next_double)))
+    (tmp_path / "c.json").write_text(json.dumps(edited(f"{KEY}.exponent", next_double)))
     code, _, err = run("verify", tmp_path / "c.json")
     assert code == 1
     assert "outside the code" in " ".join(err.split())
 
 
 def test_a_worse_witness_only_costs_key():
-    worse = kb.verify(edited("witness.finite.factors", times(0.9999))).finite.key_bits
+    worse = kb.verify(edited(f"{WITNESS}.sectors", times(0.9999))).finite.key_bits
     assert 0 < worse < kb.verify(_measured("finite-bb84")).finite.key_bits
 
 
-def test_a_proof_that_claims_to_have_come_before_says_so():
-    relabelled = kb.verify(edited("study.finite.design", "before"))
-    assert any("fixed before the run's counts were seen" in line for line in relabelled.assumptions)
+def test_a_proof_that_claims_to_have_come_before_is_conditional():
+    relabelled = edited("study.finite.design", "before")
+    with pytest.raises(kb.CertificateError, match="leaves out the warning chosen-before"):
+        kb.verify(relabelled)
+    relabelled["result"]["warnings"].append({"code": "chosen-before", "message": ""})
+    assert (result := kb.verify(relabelled)).conditional
+    assert any("fixed before the run's counts were seen" in line for line in result.assumptions)
+    with pytest.raises(kb.InputError, match="does not say when"):
+        kb.verify(edited("study.finite", lambda finite: finite | {"design": None, "prediction": "earlier.csv"}))
+
+
+def test_an_old_proof_that_claims_to_have_come_before_is_conditional_and_says_so():
+    certificate = json.loads((ROOT / "tests/released/format-2/lucamarini-50km.json").read_text())
+    assert not kb.verify(certificate).conditional
+    certificate["study"]["finite"] |= {"design": None, "prediction": "earlier.csv"}
+    result = kb.verify(certificate)
+    assert (result.conditional, result.study.finite.design) == (True, "before")
+
+
+@pytest.mark.parametrize("name", ["finite-bb84", "finite-decoy-bb84"])
+def test_a_finite_key_holds_by_itself(name):
+    whole = _measured(name)
+    alone = copy.deepcopy(whole)
+    del alone["asymptotic"], alone["keys"]["Z"]["reported"]
+    with pytest.raises(kb.CertificateError, match="claims key_rate"):
+        kb.verify(alone)
+    claims = whole["result"]["finite"]
+    alone["result"] = {"finite": without("key_carrying_bits")(without("phase_error_rate")(claims)), "warnings": []}
+    result = kb.verify(alone)
+    assert (result.finite.key_bits, result.finite.phase_error_rate, result.key_rate) == (claims["key_bits"], 1, 0)
+    assert kb.verify(result.certificate) == result
+    assert kb.explain(result).remainder == pytest.approx(kb.explain(kb.verify(whole)).remainder)
 
 
 @pytest.mark.parametrize(
@@ -149,10 +196,11 @@ def test_format_one_cannot_add_an_isolators_leak_to_epsilon_plainly():
         kb.verify(certificate)
 
 
-def test_a_new_proof_cannot_shed_its_witness_as_format_one():
-    certificate = edited("format", 1)
+def test_a_proof_of_format_two_cannot_shed_its_witness_as_format_one():
+    certificate = json.loads((ROOT / "tests/released/format-2/lucamarini-50km.json").read_text()) | {"format": 1}
     del certificate["witness"], certificate["study"]["finite"]["design"]
-    with pytest.raises(kb.CertificateError):
+    certificate["study"]["finite"].pop("key_intensities")
+    with pytest.raises(kb.KeyboundError):
         kb.verify(certificate)
 
 
@@ -188,7 +236,7 @@ class TestImpossibleCounts:
             kb.verify(certificate)
 
     def test_the_intervals_leave_room_for_no_witness(self):
-        analysis = Analysis(*contents(parse(claiming_nothing(self.FORGED) | {"format": 2}, "forged")))
+        analysis = opened(claiming_nothing(self.FORGED) | {"format": 2}).analysis
         totals = {
             row.event.row.states[0]: row.interval
             for row in analysis.observations.rows
@@ -201,5 +249,7 @@ class TestImpossibleCounts:
         study = kb.Study(protocol="bb84", data={"counts": self.COUNTS, "failure_probability": 1e-100})
         certificate = claiming_nothing(kb.key_rate(study).certificate)
         assert kb.verify(certificate).key_rate == 0
-        certificate["multipliers"] = self.FORGED["multipliers"]
+        witness = certificate.pop("asymptotic")["witness"]["sectors"].values()
+        certificate |= {"format": 2, "multipliers": self.FORGED["multipliers"]}
+        certificate["witness"] = {"asymptotic": {"factors": list(witness), "shifts": []}}
         assert kb.verify(certificate).key_rate == 0

@@ -9,18 +9,18 @@ from scipy.stats import entropy, poisson
 import keybound as kb
 from keybound.core.balls import precise
 from keybound.core.finite.key import FiniteResult, key_length, reviewed
-from keybound.core.finite.proofs import CountProof, KeyProof, RunProof, count_factors, key_factors
+from keybound.core.finite.proofs import CountProof, KeyProof, RunProof, count_gains, key_gains
 from keybound.core.finite.run import NO_MISFIT, Misfit, Run
+from keybound.core.legacy.devices import OldDetectors
 from keybound.core.problem import Multipliers, layout_of
 from keybound.core.proof.witness import Witness
-from keybound.core.protocols.assembly import KEY, VACUUM
 from keybound.core.study.setup import parse
 
 ROUNDS, LN2 = 1e6, math.log(2)
 DESIGN = {"rounds": ROUNDS, "alice_key_basis": 0.8, "secrecy": 1e-3, "correctness": 1e-5, "design": "before"}
 LINK = {"loss_db": 0, "detector_efficiency": 1, "dark_count_probability": 0, "misalignment": 0.02}
 KEY_ROUNDS = 0.8 * 0.7
-BUDGET = 2 * math.log(4 / 1e-3)
+BUDGET = math.log(1e3)
 DECOYS = {"intensities": {"signal": 0.5, "decoy": 0.1}, "photon_cutoff": 1}
 SHARES = {"bob_key_basis": 0.7, "intensity_probabilities": {"signal": 0.75, "decoy": 0.25}}
 DARKS = {"dark_count_probability": [1e-3, 4e-3]}
@@ -31,13 +31,16 @@ RECEIVERS = {
 }
 
 
-def forecast_run(protocol="bb84", finite=None, **tables):
-    setup = parse(kb.Study(protocol=protocol, finite=DESIGN | (finite or {}), **{"channel": LINK} | tables))
+def forecast_run(protocol="bb84", finite=None, devices=None, **tables):
+    study = kb.Study(protocol=protocol, finite=DESIGN | (finite or {}), **{"channel": LINK} | tables)
+    setup = parse(study, **devices or {})
     return Run(setup, setup.predict())
 
 
 def qubit_run(receiver="identical"):
-    return forecast_run(finite={} if receiver == "passive" else {"bob_key_basis": 0.7}, receiver=RECEIVERS[receiver])
+    """A splitter is as format 2 has it, where Z is only compared with X."""
+    finite = {} if receiver == "passive" else {"bob_key_basis": 0.7}
+    return forecast_run(finite=finite, devices={"receiver": OldDetectors}, receiver=RECEIVERS[receiver])
 
 
 def multipliers(run, size, x):
@@ -48,17 +51,21 @@ def multipliers(run, size, x):
 
 
 def test_the_factors_of_a_carrier():
-    def numbers(factors):
-        return {name: list(map(float, pair)) for name, pair in factors.items()}
+    def factors(gains):
+        return [[float(gain) + 1 for gain in pair] for pair in gains.values()]
 
-    assert numbers(key_factors(2, [0.125, 0.5])) == {KEY: pytest.approx([1 / 1.75**2, 16]), VACUUM: [1, 1]}
-    assert numbers(count_factors(0.5)) == {KEY: pytest.approx([1, math.exp(0.5)])}
-    assert numbers(count_factors(-0.5)) == {KEY: pytest.approx([math.exp(-0.5)] * 2)}
-    for exponent, guesses in ((0, [0.1]), (-1, [0.1]), (1, []), (1, [0]), (1, [0.1, 0.51]), (1, [0.1] * 3)):
-        with pytest.raises(kb.CertificateError):
-            key_factors(exponent, guesses)
+    expected = [1.75**-0.5, 2], [0.5**-0.5, 1.5**-0.5], [1, 1]
+    assert factors(key_gains(0.5, [0.125, 0.75, 0.5])) == list(map(pytest.approx, expected))
+    assert factors(count_gains(0.5)) == [pytest.approx([1, math.exp(0.5)])] * 2
+    assert factors(count_gains(-0.5)) == [pytest.approx([math.exp(-0.5)] * 2)] * 2
+    for exponent in (0, -1, math.nextafter(0.5, 1)):
+        with pytest.raises(kb.CertificateError, match="exponent s"):
+            key_gains(exponent, [0.1, 0.1])
+    for guesses in ([], [0.1], [0.1, 0], [1, 0.1], [0.1, 0.1, -0.1], [0.1] * 4):
+        with pytest.raises(kb.CertificateError, match="guess"):
+            key_gains(0.5, guesses)
     with pytest.raises(kb.CertificateError):
-        count_factors(0)
+        count_gains(0)
 
 
 @pytest.mark.parametrize(
@@ -85,14 +92,16 @@ def test_the_least_overhead_of_ideal_states(receiver, x, ok, error):
 
     def overhead(size):
         own = multipliers(run, size, lambda event: x * event.is_key)
-        return float(run.model.overhead({KEY: (arb(ok), arb(error))}, [0], own))
+        return float(run.model.overhead(dict.fromkeys((0, 1), (arb(ok) - 1, arb(error) - 1)), [0], own))
 
     assert overhead(size * (1 + 1e-9)) == pytest.approx(2 * size + constant, rel=1e-8)
     with pytest.raises(kb.CertificateError, match="operator inequality"):
         overhead(size * (1 - 1e-9))
 
 
-@pytest.mark.parametrize(("receiver", "x", "reason"), [("identical", 1, "not below 1"), ("passive", -0.01, "splitter")])
+@pytest.mark.parametrize(
+    ("receiver", "x", "reason"), [("identical", 1, "not below 1"), ("passive", -0.01, "no upper bound")]
+)
 @precise
 def test_an_x_with_no_meaning_is_refused_however_much_is_paid(receiver, x, reason):
     run = qubit_run(receiver)
@@ -114,12 +123,11 @@ def test_an_uncertain_intensity_has_its_least_weights_and_its_greatest():
 def test_the_bounds_are_markovs_inequality(length):
     run = forecast_run(finite={"bob_key_basis": 0.7}, source={"correlation_length": length})
     own, misfit = multipliers(run, 0.25, lambda event: -0.125 * event.is_key), Misfit(arb(7))
-    smoothing = 1e-3 / 4 / (3 * length + 1)
-    evidence = ROUNDS * (KEY_ROUNDS * math.log(1.125) - 0.5) + 2 * (length + 1) * math.log(smoothing) - 7
+    evidence = ROUNDS * (KEY_ROUNDS * math.log(1.125) - 0.5) - (length + 1) * BUDGET - 7
     for a in (0.25, -0.25):
         assert float(run.count(CountProof(a, own), [0], misfit)) == pytest.approx(-evidence / a, rel=1e-12)
-    score = evidence / (0.25 * LN2) - length * math.log2(2 / smoothing**2)
-    assert float(run.score(KeyProof(0.25, [0.25], own), [0], misfit)) == pytest.approx(score, rel=1e-12)
+    score = evidence / (0.25 * LN2)
+    assert float(run.score(KeyProof(0.25, [0.25, 0.25], [0], own), misfit)) == pytest.approx(score, rel=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -142,7 +150,7 @@ def test_the_misfit_is_the_divergence_from_the_nearest_means(receiver, clicks):
     run = forecast_run(finite={"bob_key_basis": 0.7}, receiver=RECEIVERS[receiver], channel=LINK | {"loss_db": 10})
     least, deficit, _, most, surplus = run.setup.parties.comparison
     expected = 0
-    for basis, cells, count, _ in run.tally.events:
+    for basis, cells, count, *_ in run.tally.events:
         sent = {setting: 0.4 if setting[0][0] in "01" else 0.1 for setting, _ in cells}
         if basis == "X":
             mean = ROUNDS * 0.3 * clicks * sum(sent[setting] for setting, _ in cells)
@@ -170,13 +178,13 @@ def test_the_key_length_of_ideal_states(leaked):
     s, guess, a, odds = 0.01, 0.02, 0.03, KEY_ROUNDS / 0.06
     right, error = (2 * (1 - guess)) ** -s - 1, (2 * guess) ** -s - 1
     count = CountProof(a, shor_preskill(run, math.expm1(a), 0))
-    found = key_length(run, RunProof([count], KeyProof(s, [guess], shor_preskill(run, error, right)), [0]))
+    found = key_length(run, RunProof(KeyProof(s, [guess] * 2, [0], shor_preskill(run, error, right)), [count]))
 
     tests, sifted = 0.06 * ROUNDS, KEY_ROUNDS * ROUNDS
     score = (tests * (0.02 * math.log1p(-odds * error) + 0.98 * math.log1p(-odds * right)) - BUDGET) / (s * LN2)
     phase_errors = (BUDGET - 0.02 * tests * math.log1p(-odds * math.expm1(a))) / a
     leak = leaked or 1.16 * sifted * entropy([0.02, 0.98], base=2)
-    assert found.key_bits == math.floor(score - leak - 2 * math.log2(1e3) - math.log2(2e5)) > 0
+    assert found.key_bits == math.floor(score - leak - math.log2(2e5)) > 0
     assert found.phase_error_rate == pytest.approx(phase_errors / sifted, rel=1e-7)
     assert (found.sifted_bits, found.key_carrying_bits, found.leaked_bits) == pytest.approx((sifted, sifted, leak))
     assert found.forecast
@@ -185,19 +193,27 @@ def test_the_key_length_of_ideal_states(leaked):
 def test_a_proof_that_shows_no_carriers_gives_no_key():
     run = qubit_run("active")
     idle = multipliers(run, 0.5, lambda event: 0)
-    errors, carriers, key = CountProof(0.5, idle), CountProof(-0.5, idle), KeyProof(0.5, [0.25], idle)
+    errors, carriers, key = CountProof(0.5, idle), CountProof(-0.5, idle), KeyProof(0.5, [0.25] * 2, [0], idle)
     assert run.count(carriers, [0], NO_MISFIT) < 0
-    found = key_length(run, RunProof([errors, carriers], key, [0]))
+    found = key_length(run, RunProof(key, [errors, carriers]))
     assert (found.key_bits, found.key_carrying_bits, found.phase_error_rate) == (0, 0, 1)
     for counts in ([errors], [errors, errors], [carriers, errors]):
         with pytest.raises(kb.CertificateError, match="from below"):
-            key_length(run, RunProof(counts, key, [0]))
+            key_length(run, RunProof(key, counts))
 
 
 def test_a_key_is_withheld_where_the_bases_are_in_doubt_and_a_leak_below_shannons_is_flagged():
-    tally = qubit_run().tally
-    limit = KEY_ROUNDS * ROUNDS * entropy([0.02, 0.98], base=2)
-    enough, short = (FiniteResult(1000, 0.02, 5e5, 5e5, limit + extra, False) for extra in (1, -1))
-    assert reviewed(enough, tally, False) == (enough, ())
-    assert [warning.code for warning in reviewed(short, tally, False)[1]] == ["leak-too-small"]
-    assert reviewed(enough, tally, True)[0] == FiniteResult(0, 1, 5e5, 0, limit + 1, False)
+    limit, key = KEY_ROUNDS * ROUNDS * entropy([0.02, 0.98], base=2), FiniteResult(1000, 0.02, 5e5, 5e5, 7, False)
+    enough, short = (forecast_run(finite={"bob_key_basis": 0.7, "leaked_bits": limit + extra}) for extra in (1, -1))
+    assert reviewed([(enough, key)], False) == (key, ())
+    assert [warning.code for warning in reviewed([(short, key)], False)[1]] == ["leak-too-small"]
+    assert reviewed([(enough, key)], True)[0] == FiniteResult(0, 1, 5e5, 0, 7, False)
+
+
+@precise
+def test_a_shortfall_is_charged_at_the_least_factor_of_either_result():
+    run = qubit_run("active")
+    own, deficit = multipliers(run, 1, lambda event: 0), run.setup.parties.comparison.deficit
+    for least in ((0, 0), (0, 1), (1, 0), (1, 1)):
+        gains = {k: tuple(arb(-0.5 if (k, a) == least else -0.125) for a in (0, 1)) for k in (0, 1)}
+        assert float(run.model.overhead(gains, [0], own)) == pytest.approx(2 + 0.5 * KEY_ROUNDS * deficit, rel=1e-12)

@@ -2,7 +2,7 @@
 
 import json
 import math
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import pytest
 from flint import arb
@@ -48,28 +48,31 @@ def measured_run(**finite):
 def test_a_witness_that_fits_badly_costs_its_divergence():
     run, s, guess = measured_run(leaked_bits=0), 0.01, 0.02
     right, error = (2 * (1 - guess)) ** -s - 1, (2 * guess) ** -s - 1
-    count, key = CountProof(0.05, shor_preskill(run, 0.06, 0)), KeyProof(s, [guess], shor_preskill(run, error, right))
+    count, key = (
+        CountProof(0.05, shor_preskill(run, 0.06, 0)),
+        KeyProof(s, [guess] * 2, [0], shor_preskill(run, error, right)),
+    )
     # |+⟩ and |−⟩ give the right outcome in half of the rounds, and the wrong one never.
     exact = Witness([[[[0.5, 0.5]], [[0.5, -0.5]]]], [])
-    found = key_length(run, RunProof([count], key, [0], exact))
+    found = key_length(run, RunProof(key, [count], exact))
     score = (30_000 * math.log1p(-right * 0.56 / 0.06) - BUDGET) / (s * LN2)
     assert found.key_bits == math.floor(score - hashing(DESIGN))
     assert not found.forecast
-    blind = key_length(run, RunProof([count], key, [0], BLIND))
+    blind = key_length(run, RunProof(key, [count], BLIND))
     assert blind.key_bits == 0 < found.key_bits
     assert float(run.misfit(exact).divergence) == pytest.approx(0, abs=1e-9)
     assert float(run.misfit(BLIND).divergence) == pytest.approx(30_000 * LN2)
     with pytest.raises(kb.CertificateError, match="no witness"):
-        key_length(run, RunProof([count], key, [0]))
+        key_length(run, RunProof(key, [count]))
     with pytest.raises(kb.CertificateError, match="operator inequality"):
-        key_length(run, RunProof([count], key, [math.pi], exact))
+        key_length(run, RunProof(key._replace(omegas=[math.pi]), [count], exact))
 
 
 @pytest.mark.parametrize("design", ["after", None])
 def test_a_proof_for_measured_counts_pays_for_its_code_unless_it_came_before(design):
     before, after = measured_run(), measured_run(design=design)
     proof = CountProof(0.25, multipliers(after, 0.25, lambda event: 0))
-    bits = 1 + (6 + 3) + 1 + 2  # ω = 0; a = 2^−2; no unmatched family; two families that are zero
+    bits = 1 + (7 + 2) + 1 + 2  # ω = 0; a = 2^−2; no unmatched family; two families that are zero
     difference = after.count(proof, [0], NO_MISFIT) - before.count(proof, [0], NO_MISFIT)
     assert float(difference) == pytest.approx(bits * LN2 / 0.25)
 
@@ -77,7 +80,7 @@ def test_a_proof_for_measured_counts_pays_for_its_code_unless_it_came_before(des
 @pytest.mark.parametrize("sender", ["alice", "bob"])
 def test_the_sender_with_the_longer_memory_sets_the_budget(sender):
     run = forecast_run("mdi", source={sender: {"correlation_length": 2}})
-    assert float(run.budget()) == pytest.approx(3 * 2 * math.log(4 * 7 / 1e-3))
+    assert float(run.budget()) == pytest.approx(3 * BUDGET)
 
 
 @precise
@@ -108,11 +111,11 @@ def test_one_senders_tolerance_gives_a_test_event_its_greatest_weights(sender):
 @precise
 def test_a_carrier_has_the_class_of_its_photon_number_and_the_event_of_its_announcement():
     decoys = forecast_run(finite=SHARES, source=DECOYS).model
-    shares = {piece.carrier_class: sum(float(p.weight) for p in piece.clicks) for piece in decoys.pieces([0])}
-    assert shares == pytest.approx({KEY: 2 * 0.42 * poisson.pmf(1, 0.5), VACUUM: 2 * 0.42 * poisson.pmf(0, 0.5)})
+    shares = {piece.kind[0]: float(piece.carrier.share) for piece in decoys.pieces([0])}
+    assert shares == pytest.approx({KEY: 0.42 * poisson.pmf(1, 0.5), VACUUM: 0.42 * poisson.pmf(0, 0.5)})
     relay = forecast_run("mdi").model
     outcomes = [
-        ({p.outcome for p in piece.clicks}, {outcome for _, outcome in relay.events[piece.event].cells})
+        (set(piece.results), {outcome for _, outcome in relay.events[piece.event].cells})
         for piece in relay.pieces([0, 0])
     ]
     assert outcomes == [({0}, {0}), ({1}, {1})]
@@ -121,7 +124,7 @@ def test_a_carrier_has_the_class_of_its_photon_number_and_the_event_of_its_annou
 @pytest.mark.parametrize("name", ["finite-coherent-mdi", "finite-decoy-bb84"])
 def test_format_one_proves_the_key_that_its_release_stored_and_no_more(name):
     certificate = json.loads((ROOT / f"tests/released/format-1/{name}.json").read_text())
-    assert asdict(kb.verify(certificate).finite) == pytest.approx(certificate["result"]["finite"], rel=1e-9)
+    assert kb.verify(certificate).to_dict()["finite"] == pytest.approx(certificate["result"]["finite"], rel=1e-9)
 
 
 def test_counts_from_a_printed_ratio_or_with_one_error_bar_give_no_finite_key():

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import keybound as kb
-from tests.core.finite.rounds import LN2, certified_score, run_of, trace_of
+from tests.core.finite.rounds import LN2, certified_score, proof_of, run_of, trace_of
 from tests.support import ROOT, example, with_counts
 
 # The Z detections are 4.2 standard deviations of the X total above what that implies.
@@ -28,7 +28,7 @@ MISFIT = divergence(Z, (Z + X) * 81 / 82) + divergence(X, (Z + X) / 82)  # the d
 
 def charged(result):
     """Return what the certified K_min falls short of [Σ N_r ln(1 − x_r) − N Tr Λ]/(s ln 2), times s ln 2."""
-    proof, events = result.certificate["multipliers"]["key"], run_of(result.certificate).tally.events
+    proof, events = proof_of(result.certificate), run_of(result.certificate).tally.events
     counts = np.array([float(event.count) for event in events])
     assert sorted(counts) == [X_ERRORS, X - X_ERRORS, Z]
     evidence = counts @ np.log1p(-np.array(proof["rows"])) - ROUNDS * trace_of(proof)
@@ -36,7 +36,7 @@ def charged(result):
 
 
 def code_length(result):
-    proof = result.certificate["multipliers"]["key"]
+    proof = proof_of(result.certificate)
     return run_of(result.certificate).code.length(proof["exponent"], proof["guesses"], proof["omegas"], proof["rows"])
 
 
@@ -45,9 +45,8 @@ def code_length(result):
 def test_the_failure_probability_the_misfit_the_code_and_the_groups_are_charged(design, length):
     values = IDEAL | {"finite.design": design, "source.correlation_length": length}
     result = kb.key_rate(with_counts(example("finite-bb84", values), COUNTS))
-    bits, smoothing = code_length(result) if design == "after" else 0, 1e-10 / 4 / (3 * length + 1)
-    chain_rules = length * math.log(2 / smoothing**2) * result.certificate["multipliers"]["key"]["exponent"]
-    expected = (length + 1) * (bits * LN2 - 2 * math.log(smoothing)) + chain_rules + MISFIT
+    bits = code_length(result) if design == "after" else 0
+    expected = (length + 1) * (bits * LN2 + math.log(1e10)) + MISFIT
     assert MISFIT > 8
     assert bits > 40 or design == "before"
     assert charged(result) == pytest.approx(expected, abs=0.02)
@@ -99,7 +98,7 @@ def forecast(name):
 def test_a_lower_precision_set_by_another_thread_adds_no_key(name, bits):
     result = forecast(name)
     certificate = copy.deepcopy(result.certificate)
-    certificate["result"] |= {"key_rate": 0, "key_yield": 0, "single_photon_yield": None}
+    certificate["result"] |= {"key_rate": 0, "paper_key_rate": 0, "key_yield": 0, "single_photon_yield": None}
     certificate["result"] |= {"phase_error_rate": 1, "bit_error_rate": 1}
     certificate["result"]["finite"] |= {"key_bits": 0, "sifted_bits": 0, "key_carrying_bits": 0}
     certificate["result"]["finite"] |= {"phase_error_rate": 1, "leaked_bits": 1e30}

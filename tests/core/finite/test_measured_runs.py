@@ -130,7 +130,7 @@ def test_the_key_rounds_bit_errors_do_not_reach_the_proof(name, values, change):
     first, second = (kb.key_rate(with_counts(study, text)) for text in (counts, rewritten(counts, change)))
     assert first.bit_error_rate < second.bit_error_rate
     assert first.study.source == second.study.source  # ω and the photon cutoff
-    assert first.certificate["multipliers"]["key"] == second.certificate["multipliers"]["key"]
+    assert first.certificate["keys"]["Z"]["proof"] == second.certificate["keys"]["Z"]["proof"]
     assert first.finite.key_bits == second.finite.key_bits > 0
 
 

@@ -118,7 +118,7 @@ def test_intensities_anywhere_within_their_tolerance(seed):
         return min(attacks.poisson(DECOYS[pulse[1]] * end, photons) for end in (0.95, 1.05))
 
     one = Round(made, [pulses(lambda *pulse: means[pulse], 3, source["epsilon"])], least)
-    assert len(one.proof["guesses"]) == 2, "the vacuum must give key"
+    assert len(one.proof["guesses"]) == 3, "the vacuum must give key"
     assert single_excess(one) <= trace_of(one.proof)
 
 
@@ -126,12 +126,12 @@ def test_key_from_alices_vacuum_at_a_relay():
     source, dark = {"intensities": DECOYS, "photon_cutoff": 3}, {"distance_km": 0, "misalignment": 0.01}
     made = certificate("mdi", source, SHORT | SHARES | {"rounds": 1e10}, dark)
     one = Round(made, [pulses(lambda _, label: DECOYS[label], 1)] * 2)
-    assert len(one.proof["guesses"]) == 2
+    assert len(one.proof["guesses"]) == 3
     assert single_excess(one) <= trace_of(one.proof)
 
 
 def test_the_test_states_z_total_is_sound_evidence():
-    """The reference key for three states is 0.74 % lower without it. Here Eve also chooses the side channels."""
+    """The key for three states is lower without it. Here Eve also chooses the side channels."""
     study = kb.Study(
         protocol="three-state",
         source={"delta": 0.063, "epsilon": 1e-6},
@@ -148,5 +148,5 @@ def test_the_test_states_z_total_is_sound_evidence():
     excess = single_excess(one, [np.outer(a, b) + np.outer(b, a) for a, b in known])
     counts = np.array([float(event.count) for event in one.events])
     assert any(x and e.basis == "Z" and not e.is_key for x, e in zip(one.x, one.events, strict=True))
-    score = (counts @ np.log1p(-one.x) - 1e10 * excess - 2 * math.log(4e10)) / (one.exponent * LN2)
+    score = (counts @ np.log1p(-one.x) - 1e10 * excess - math.log(1e10)) / (one.exponent * LN2)
     assert certified_score(result) == pytest.approx(score, rel=2e-5)

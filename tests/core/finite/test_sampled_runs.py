@@ -12,8 +12,7 @@ from keybound.rates.rounding import to_digits
 from tests.core.finite.rounds import LN2, Round, certified_score, run_of, trace_of
 from tests.support import attacks, with_counts
 
-SECRECY = 0.9
-FAILURE = (SECRECY / 4) ** 2  # 5 %
+SECRECY = FAILURE = 0.05  # by Markov's inequality, the score falls below K_min at most so often
 BUDGET = -math.log(FAILURE)
 ROUNDS, RUNS, NOISE = 2_000_000, 2000, 0.04
 DESIGN = {"rounds": ROUNDS, "alice_key_basis": 0.6, "bob_key_basis": 0.6, "secrecy": SECRECY, "leaked_bits": 0}
@@ -175,6 +174,6 @@ def test_choosing_after_without_paying_fails(kind):
         fitted = one.x - free @ np.linalg.solve((free.T * curvature) @ free, free.T @ slope)
         x = [to_digits(value, 24, math.ceil) for value in fitted]
         unpaid.append(shortfall + counts @ (np.log1p(-np.array(x)) - np.log1p(-one.x)))
-        paid.append(unpaid[-1] - LN2 * code.length(2**-8, [2**-5], [0], x))  # s and e were not chosen after
+        paid.append(unpaid[-1] - LN2 * code.length(2**-8, [2**-5] * 2, [0], x))  # s and e were not chosen after
     assert np.mean(np.array(unpaid) > 0) > 8 * FAILURE
     assert np.mean(np.array(paid) > 0) <= FAILURE

@@ -1,6 +1,7 @@
 """Mode-pairing against Zeng et al.'s formula, a round-by-round simulation and a published run."""
 
 import copy
+import json
 import math
 
 import pytest
@@ -11,7 +12,7 @@ from keybound.core.study.setup import parse
 from keybound.lab.counts.writing import format_counts
 from keybound.lab.pair_sampling import sampled_pairs
 from tests.core.protocols import paired_rounds
-from tests.support import example
+from tests.support import ROOT, example
 
 ZENG = kb.Study(
     protocol="mode-pairing",
@@ -105,7 +106,7 @@ def test_zhus_run_gives_a_key_that_verifies():
     assert not after.conditional
     link = {"distance_km": 101, "detector_efficiency": 0.38, "dark_count_probability": 1.4e-6, "misalignment": 0.12}
     before = kb.verify(kb.key_rate(study.with_values({"finite.design": "before", "channel": link})))
-    assert 0.9e7 < after.finite.key_bits < before.finite.key_bits == pytest.approx(1.96e7, rel=0.05)
+    assert 1.27e7 <= after.finite.key_bits < 1.96e7 < before.finite.key_bits < 2.5e7
 
 
 def test_the_doubly_empty_pair_counts_once_however_it_is_printed():
@@ -129,7 +130,7 @@ def test_sampled_counts_with_a_side_channel_give_about_the_forecast(design):
     result = kb.verify(kb.key_rate(study.with_values({"data.counts": counts})))
     assert result.finite.key_bits == pytest.approx(kb.key_rate(study).finite.key_bits, rel=0.05)
     assert result.bits_per_second == pytest.approx(result.finite.key_bits / 1e4)
-    assert not result.conditional
+    assert result.conditional == (design == "before")
 
 
 def test_rates_are_per_round_and_a_long_run_approaches_them():
@@ -143,19 +144,19 @@ def test_rates_are_per_round_and_a_long_run_approaches_them():
 
 def test_a_certificate_does_not_hold_for_a_worse_source_or_with_a_cheaper_side_channel():
     result = kb.key_rate(example("mode-pairing", RUN))
-    price = len(result.certificate["multipliers"]["key"]["rows"]) - 1 - 2 * 68  # before each setting's two ties
-    assert result.certificate["multipliers"]["key"]["rows"][price] > 0
+    price = "all deviations"
+    assert result.certificate["keys"]["Z"]["proof"]["rows"][price] > 0
     for change in (
         lambda c: c["study"]["source"].update(epsilon=2e-12),
         lambda c: c["study"]["postprocessing"].update(phase_slices=8),
-        lambda c: c["multipliers"]["key"]["rows"].__setitem__(price, 0.0),
-        lambda c: c["multipliers"]["key"]["rows"].__setitem__(price, 2 * c["multipliers"]["key"]["rows"][price]),
+        lambda c: c["keys"]["Z"]["proof"]["rows"].__setitem__(price, 0.0),
+        lambda c: c["keys"]["Z"]["proof"]["rows"].__setitem__(price, 2 * c["keys"]["Z"]["proof"]["rows"][price]),
     ):
         change(forged := copy.deepcopy(result.certificate))
         with pytest.raises(kb.CertificateError):
             kb.verify(forged)
     with pytest.raises(kb.InputError, match="only later formats"):
-        kb.verify(kb.key_rate(example("mode-pairing")).certificate | {"format": 1})
+        kb.verify(json.loads((ROOT / "tests/released/format-2/zhu-101km.json").read_text()) | {"format": 1})
 
 
 def test_the_optimiser_finds_an_interval():

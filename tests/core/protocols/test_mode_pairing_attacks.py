@@ -9,11 +9,9 @@ import pytest
 
 import keybound as kb
 from keybound.core.balls import precise
-from keybound.core.certificate import parse
-from keybound.core.finite.run import Run
 from keybound.core.protocols.mode_pairing.deviation import deviation_budget
 from keybound.core.study import setup as setups
-from keybound.core.verification import contents
+from tests.core.finite.rounds import run_proof_of
 from tests.core.protocols.paired_rounds import alone, pair_gains, row_probability, table
 
 INTENSITIES = {"signal": 0.4, "decoy": 0.1, "vacuum": 0.0}
@@ -110,15 +108,14 @@ def worst_mean_factor(result, photons):
     The pair is in any state that Eve can pick, of up to `photons` from each sender. An outcome with the factor 1 − x is
     best for her with the deviation that turns x into xκ/(x + κ).
     """
-    stored, tables = parse(result.certificate, ""), result.study
-    key, events = stored.proof.finite.key, Run(*contents(stored)).tally.events
+    (events, (key, *_)), tables = run_proof_of(result.certificate), result.study
     rows, slices, shares = key.multipliers.rows, tables.postprocessing.phase_slices, SHARES
     kappa = rows[len(events)] / tables.postprocessing.pairing_interval if len(rows) > len(events) else math.inf
-    right, wrong = ((2 * share) ** -key.exponent for share in (1 - key.guesses[0], key.guesses[0]))
     nodes, weights = np.polynomial.legendre.leggauss(8)
     worst = -math.inf
     for n, m, outcome in itertools.product(range(photons + 1), range(photons + 1), (0, 1)):
         late = np.add.outer(np.arange(n + 1), np.arange(m + 1)).ravel()
+        right, wrong = ((2 * share) ** -key.exponent for share in (1 - key.guesses[outcome], key.guesses[outcome]))
         terms = []
         for x, event in zip(rows, events, strict=False):
             for ((a, name_a), (b, name_b)), _ in (cell for cell in event.cells if cell[1] == outcome):
@@ -162,10 +159,9 @@ def test_a_run_pays_for_both_senders_side_channels_once_in_every_round():
     rounds, alice, bob = 10**13, 1e-10, 3e-11
     run = {"finite": {"rounds": rounds, "intensity_probabilities": SHARES}, "source.bob.epsilon": bob}
     result = kb.key_rate(study(alice, run | {"channel.distance_km": 50}))
-    stored = parse(result.certificate, "")
-    key, events = stored.proof.finite.key, Run(*contents(stored)).tally.events
+    events, (key, *_) = run_proof_of(result.certificate)
     rows = key.multipliers.rows
     evidence = math.fsum(float(event.count) * math.log1p(-x) for x, event in zip(rows, events, strict=False))
-    evidence -= rounds * rows[len(events)] / INTERVAL * (alice + bob) + 2 * math.log(4 / 1e-10)
+    evidence -= rounds * rows[len(events)] / INTERVAL * (alice + bob) + math.log(1e10)
     most = evidence / key.exponent / math.log(2) - result.finite.leaked_bits
     assert 0 < 0.999 * most < result.finite.key_bits < most

@@ -12,9 +12,7 @@ import numpy as np
 import pytest
 
 import keybound as kb
-from keybound.core.certificate import parse
-from keybound.core.finite.run import Run
-from keybound.core.verification import contents
+from tests.core.finite.rounds import run_proof_of
 
 MEANS = (
     {"signal": 0.35, "decoy": 0.08, "bright": 0.6, "vacuum": 0.0},
@@ -82,7 +80,7 @@ def worst_excess(events, rows, factors, keys):
             support = np.arange(max(0, late - m), min(n, late) + 1)
             total, size = np.zeros((2, len(support), len(support)))
             for names in itertools.product(*MEANS):
-                carrier = factors if set(names) <= keys else None
+                carrier = factors[outcome] if set(names) <= keys else None
                 for registers, excess in outcomes(x, names, outcome, carrier, (n, m, late)):
                     amplitudes = [
                         ideal(0, own[0], (n - k, k)) * ideal(1, own[1], (m - late + k, late - k)) * (support == k)
@@ -119,12 +117,11 @@ def test_the_key_and_both_counts_hold_for_every_state_of_unequal_senders_registe
     )
     result = kb.key_rate(study)
     assert result.finite.key_bits > 0
-    stored = parse(result.certificate, "")
-    events, (errors, carriers), key = Run(*contents(stored)).tally.events, *stored.proof.finite[:2]
-    assert not any(stored.proof.finite.omegas)
+    events, (key, (errors, carriers), _) = run_proof_of(result.certificate)
+    assert not any(key.omegas)
     for proof, factors in (
-        (key, [(2 * share) ** -key.exponent for share in (1 - key.guesses[0], key.guesses[0])]),
-        (errors, [1, math.exp(errors.exponent)]),
-        (carriers, [math.exp(carriers.exponent)] * 2),
+        (key, [[(2 * share) ** -key.exponent for share in (1 - guess, guess)] for guess in key.guesses]),
+        (errors, [[1, math.exp(errors.exponent)]] * 2),
+        (carriers, [[math.exp(carriers.exponent)] * 2] * 2),
     ):
         assert -1e-2 < worst_excess(events, proof.multipliers.rows, factors, set(keys)) < 1e-7
