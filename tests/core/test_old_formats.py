@@ -84,7 +84,7 @@ def test_a_flood_of_faults_is_refused_at_the_first(name, place):
     elif name:
         certificate["multipliers"]["asymptotic"] = [{}] * 5000
     else:
-        certificate["asymptotic"]["paper"] = dict.fromkeys(map(str, range(5000)), {})
+        certificate["asymptotic"]["paper"] = {str(name): {} for name in range(5000)}
     with pytest.raises(kb.InputError, match="damaged") as caught:
         kb.verify(certificate)
     assert caught.value.__context__.error_count() < 10

@@ -102,3 +102,19 @@ def test_a_row_of_zero_is_measured_against_the_largest(high):
 def test_a_broken_witness_is_refused(factors, shifts, reason):
     with pytest.raises(kb.CertificateError, match=reason):
         yields(kb.Problem(1, [kb.Component([1], 0.1)], []), Witness(factors, shifts))
+
+
+@pytest.mark.parametrize("identity", [False, True])
+def test_a_witness_may_miss_by_its_allowance_and_not_by_twice_that(identity):
+    """That is a millionth of the row's size or, for an identity between tiny terms, 1e-9 of the largest row."""
+    if identity:
+        rows = [kb.Row([kb.Term(0, 0)], high=0.25), kb.Row([kb.Term(0, 1), kb.Term(0, 0, -1e-30)], 0.0, 0.0)]
+    else:
+        rows = [kb.Row([kb.Term(0, 1)], high=0.25)]
+    size, allowance = (0, 0.25e-9) if identity else (0.25, 0.25e-6)
+    problem = kb.Problem(2, ONE_STATE, rows)
+    assert float(misses(problem, clicking(0.2, size + 0.9 * allowance))[-1]) == pytest.approx(
+        0.9 * allowance, rel=1e-6, abs=0
+    )
+    with pytest.raises(kb.CertificateError, match="does not give its data"):
+        misses(problem, clicking(0.2, size + 1.1 * allowance))

@@ -30,3 +30,14 @@ def test_the_budget_covers_partners_whose_photons_favour_the_decoy(decoy, photon
     real, stand_in = both_send({"signal": 0.5, "vacuum": 0.5}), both_send(parties.analysed.by_round[0])
     gathered = epsilon * stand_in * (1 - (1 - real) ** interval) / real
     assert 1.5 * epsilon < gathered <= budget
+
+
+def test_a_leaked_round_has_partners_on_both_sides():
+    """With a decoy brighter than the signal nothing limits a partner but the interval, before the round and after it."""
+    study = kb.Study(
+        protocol="mode-pairing",
+        source={"intensities": {"signal": 0.4, "decoy": 1.0, "vacuum": 0.0}, "alice": {"epsilon": 1e-13}},
+        postprocessing={"pairing_interval": 50},
+    )
+    with precise:
+        assert float(deviation_budget(setups.parse(study).parties)) == pytest.approx(100 * 1e-13, rel=1e-12, abs=0)

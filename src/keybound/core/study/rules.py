@@ -14,7 +14,7 @@ from keybound.core.schema.source import senders_of, state_names
 from keybound.core.schema.values import replaced
 from keybound.core.study.block_rules import check_blocks
 from keybound.core.study.combinations import check_combinations
-from keybound.core.study.schedule_rules import check_schedule
+from keybound.core.study.schedule_rules import check_key_bases, check_schedule
 from keybound.core.study.sender_rules import check_sender
 
 
@@ -56,6 +56,8 @@ def check_rules(study: Tables) -> None:
         check_combinations(study, sender, partial(_place, study, who))
     if study.data:
         check_data(study.data)
+    if study.finite:
+        check_key_bases(study.finite, protocol, senders[0])
     if study.finite and study.schedule:
         refuse("schedule", "[finite] takes the same keys. Move them there, and remove [schedule].")
     _refuse_keys_of_others(study)

@@ -46,7 +46,6 @@ def check_schedule(study: Tables, protocol: Protocol, senders: Sequence[Sender])
         refuse(f"{table}.intensity_probabilities", "the probabilities by pulse already give this. Keep one of the two.")
     if study.finite:
         check_key_intensities(study.finite, senders, decoy=not protocol.signals.test_pulses)
-        _check_key_bases(study.finite, protocol, senders[0])
         if (
             len(key_bases(study.finite)) > 1
             and (own := study.receiver)
@@ -55,7 +54,8 @@ def check_schedule(study: Tables, protocol: Protocol, senders: Sequence[Sender])
             refuse("finite.key_bases", "it is not proved with a veto, afterpulses or one X detector. Remove it.")
 
 
-def _check_key_bases(finite: Finite, protocol: Protocol, sender: Sender) -> None:
+def check_key_bases(finite: Finite, protocol: Protocol, sender: Sender) -> None:
+    """Raise InputError unless each key basis has its two states, and the leak is capped for as many keys."""
     if len(key_bases(finite)) == 1:
         if isinstance(finite.leaked_bits, Mapping):
             refuse("finite.leaked_bits", 'a table is for key_bases = ["Z", "X"]. Give one number.')
