@@ -33,7 +33,7 @@ def test_the_budget_covers_partners_whose_photons_favour_the_decoy(decoy, photon
 
 
 def test_a_leaked_round_has_partners_on_both_sides():
-    """With a decoy brighter than the signal nothing limits a partner but the interval, before the round and after it."""
+    """With a decoy brighter than the signal only the interval limits a partner, before the round and after it."""
     study = kb.Study(
         protocol="mode-pairing",
         source={"intensities": {"signal": 0.4, "decoy": 1.0, "vacuum": 0.0}, "alice": {"epsilon": 1e-13}},
