@@ -1,6 +1,6 @@
 """The exact trace distance of the hashed key, at the lengths that keybound's own K_min allows.
 
-Ideal BB84 has no loss. Eve applies a superposition of phase flips to the rounds, and keeps the register that says which.
+Ideal BB84 has no loss. Eve applies a superposition of phase flips, and keeps the register that says which.
 A flip is an error in X, and gives her part of a Z bit. Nothing is disclosed for error correction or comparison, so the
 key has floor(K_min) bits. The proofs are made by hand to leave no slack, and keybound checks them.
 """
