@@ -35,7 +35,7 @@ TWIN_FIELD = kb.Study(
     [
         (DECOY, ["source.intensities.decoy", "finite.bob_key_basis", "finite.intensity_probabilities.decoy"], 0),
         (DECOY.with_values({"source.intensity_tolerance": 0.02}), ["source.intensities.signal"], 0),
-        (SINGLE.with_values({"receiver": PASSIVE}), ["finite.alice_key_basis", "receiver.key_basis"], 0),
+        (SINGLE.with_values({"receiver": PASSIVE}), ["finite.alice_key_basis", "receiver.key_basis"], 1),
         (SINGLE.with_values({"finite.probabilities": BY_STATE}), ["finite.probabilities.0", "finite.secrecy"], 0),
         (TWIN_FIELD, ["source.intensities.decoy", "finite.alice_key_basis", "source.intensity"], 1),
         (SINGLE, ["channel.misalignment", "source.epsilon"], 1),

@@ -29,8 +29,15 @@ def assert_crossing(study, found):
     inside, outside = (rate(study, {found.vary: value}) for value in (found.limit, beyond))
     assert inside > 0
     assert inside >= found.min_rate
-    assert outside == 0 or outside < found.min_rate
+    finite = found.result.study.finite
+    one_bit = 1 / finite.rounds if finite and found.min_rate else 0  # whole bits make the rate a sawtooth
+    assert outside == 0 or outside < found.min_rate + one_bit
     assert kb.verify(found.result.certificate).key_rate > 0
+
+
+def assert_the_paper_s_rate_ends(study, reach):
+    near, far = (kb.key_rate(study.with_values({DISTANCE: reach + step})) for step in (-0.005, 0.005))
+    assert near.paper_key_rate > 0 == far.paper_key_rate
 
 
 def measured(study, pulses=None):
@@ -63,14 +70,17 @@ def failing(monkeypatch):
 def test_known_reaches(protocol, reach):
     study = BB84.with_values({"protocol": protocol})
     found = kb.limit(study, DISTANCE, (0, 1000))
-    assert (round(found.limit, 2), found.key_at) == (reach, "low")
+    assert_the_paper_s_rate_ends(study, reach)
+    assert (found.limit > reach, found.key_at) == (True, "low")
     assert_crossing(study, found)
 
 
 def test_the_gys_link_ends_at_its_known_reach(run):
     code, out, _ = run(f"gys.toml --vary {DISTANCE} --between 0 300 --json --certificate point.json")
     fields = json.loads(out)
-    assert (code, round(fields["limit"], 2), fields["certified"]) == (0, 140.62, True)
+    assert_the_paper_s_rate_ends(kb.load("gys.toml"), 140.62)
+    assert (code, fields["limit"] > 140.62, fields["certified"]) == (0, True, True)
+    assert rate(kb.load("gys.toml"), {DISTANCE: fields["limit"] * (1 + 1e-5)}) == 0
     assert fields["study"]["channel"]["distance_km"] == fields["limit"]
     assert kb.verify("point.json").key_rate == fields["key_rate"] > 0
 
@@ -131,7 +141,7 @@ def test_a_range_without_a_crossing_says_so(run, tmp_path, between, key_at):
 @pytest.mark.parametrize("condition", [lambda km: km > 260, lambda km: km < 100, lambda km: round(km * 1e4) % 3 == 1])
 def test_failed_points_away_from_the_crossing_do_not_move_it(failing, condition):
     failing(condition)
-    assert round(kb.limit(BB84, DISTANCE, (0, 300)).limit, 2) == 244.14
+    assert_crossing(BB84, kb.limit(BB84, DISTANCE, (0, 300)))
 
 
 @pytest.mark.parametrize("condition", [lambda km: km > 200, lambda km: 240 < km < 250, lambda km: True])

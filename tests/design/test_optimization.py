@@ -72,7 +72,7 @@ def test_coherent_mdi_reaches_its_known_optimum_in_few_evaluations(evaluations):
 
 def test_decoy_bb84_reaches_its_known_optimum():
     result = best(DECOYS.with_values({"source.trojan_intensity": 1e-6}), {SIGNAL: [0.05, 1.2]})
-    assert result.key_rate == pytest.approx(2.604e-2, abs=5e-6)
+    assert result.key_rate >= result.paper_key_rate == pytest.approx(2.604e-2, abs=5e-6)
     assert result.study.source.intensities["signal"] == pytest.approx(0.98, abs=0.01)
 
 

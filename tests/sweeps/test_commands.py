@@ -68,5 +68,5 @@ def test_each_figure_is_a_sound_sweep_and_a_single_study(name, rate, tmp_path):
     (tmp_path / "study.toml").write_text(examples.text(f"figure-{name}"), encoding="utf-8")
     study = kb.load(tmp_path / "study.toml")
     assert ("uncertified_analytic.key_rate" in Sweep(study).columns) == (name != "finite-size")
-    found = kb.key_rate(study).key_rate
+    found = kb.key_rate(study).paper_key_rate
     assert found == pytest.approx(rate, rel=1e-3) if rate else found > 0

@@ -141,6 +141,16 @@ def test_rows_of_an_earlier_analysis_are_redone_and_the_old_table_is_kept(name, 
     assert [f"{name}.old2" in line for line in caplog.messages if "earlier analysis made 2 " in line] == [True]
 
 
+def test_a_table_of_this_analysis_is_reused_and_still_has_today_s_keys(inline, tmp_path):
+    """If the keys have moved, raise PRESENT_ANALYSIS and store another table."""
+    stored, study = STORED / f"leaks-{PRESENT_ANALYSIS}.csv", kb.load(STORED / "leaks.toml")
+    rows = kb.sweep(study, inline, output=(table := Path(shutil.copy(stored, tmp_path))))
+    assert (inline.points, table.read_bytes()) == ([], stored.read_bytes())
+    for row, fresh in zip(rows, kb.sweep(study, inline), strict=True):
+        for column in ("key_rate", "paper_key_rate", "finite.key_bits"):
+            assert row[column] == pytest.approx(fresh[column], rel=1e-3)
+
+
 def test_each_row_says_which_analysis_made_it(study, inline, table):
     whole, now = table.read_bytes(), b",%d,,," % PRESENT_ANALYSIS
     table.write_bytes(whole.replace(now, b",2,,,", 1).replace(now, b",,,,", 1))

@@ -22,7 +22,7 @@ def analytic_optimum(study: Study) -> dict[str, float]:
         def merit(point: Point) -> Merit:
             return _merit(fixed, space.values(point))
 
-        search = Search(merit, space.widths, space.whole, space.start())
+        search = Search(merit, space.widths, space.integer, space.start())
         search.run()
         chosen = space.values(search.best)
     best = _merit(fixed, chosen)

@@ -97,7 +97,7 @@ class _Chart:
         values = space.values(start)
         self._units: dict[int, float] = {}
         for axis, key in enumerate(space.keys):
-            if space.whole[axis] or key in fixed or space.number(axis, 0) == space.number(axis, space.widths[axis]):
+            if space.integer[axis] or key in fixed or space.number(axis, 0) == space.number(axis, space.widths[axis]):
                 continue
             is_decoy = ".intensities." in key and SIGNAL not in key.split(".")
             curvature = min(max(testing, 0.01), 1.0) if is_decoy else _OTHER_CURVATURE

@@ -95,7 +95,7 @@ class Bracket:
         values = [value for value in values if self.low.value < value < self.high.value]
         if not values:
             middle = (self.low.value + self.high.value) / 2
-            values = [int(middle) if self._scale.whole else middle]
+            values = [int(middle) if self._scale.integer else middle]
         for value in values:
             if (found := self._probe(value)).error is None or found.verdict == accept:
                 return found
@@ -113,7 +113,7 @@ class Bracket:
 
     def _closed(self, tolerance: float) -> bool:
         scale, low, high = self._scale, self.low.value, self.high.value
-        least = 1 if scale.whole else _NEAR_ZERO * (scale.high - scale.low) if scale.kind == "linear" else scale.floor
+        least = 1 if scale.integer else _NEAR_ZERO * (scale.high - scale.low) if scale.kind == "linear" else scale.floor
         return high - low <= max(least, tolerance * min(abs(low), abs(high)))
 
     def _hidden(self, failed: Probe) -> NotCertifiedError:

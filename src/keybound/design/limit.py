@@ -62,7 +62,7 @@ def limit(study: Study, vary: str, between: Sequence[float], *, min_rate: float 
     scale = scale_of(study, vary, low, high, _DEPTH)
     require_variable(study, vary)
     probe = _Prober(replaced(study, sweep=None), vary, min_rate, scale)
-    ends = [probe(round(end) if scale.whole else end) for end in (scale.low, scale.high)]
+    ends = [probe(round(end) if scale.integer else end) for end in (scale.low, scale.high)]
     bracket = Bracket(probe, scale, *ends)
     try:
         found = bracket.crossing()

@@ -102,14 +102,14 @@ class _Trials:
     def search(self, start: Point, *, near: bool = False) -> Point:
         """Return the best point. An open ω costs a search of its own, so it is held while the rest moves."""
         self._hold_omegas(start)
-        if self._study.finite and not self._study.data and not all(self._space.whole):
+        if self._study.finite and not self._study.data and not all(self._space.integer):
             return self._search_run(start, near)
         near = near and self._merit(start).key > 0
         if (own := self._merit(start)).key <= 0:
             balanced = self._space.balanced(start)
             start = balanced if lost(own) or rank(self._merit(balanced)) > rank(own) else start
         for _ in range(_OMEGA_ROUNDS):
-            search = Search(self._merit, self._space.widths, self._space.whole, start)
+            search = Search(self._merit, self._space.widths, self._space.integer, start)
             search.run(near=near)
             start = search.best
             self._hold_omegas(start)

@@ -71,9 +71,9 @@ class _RunSearch:
         top = self._top(start if has_key else self._point_with_key(start, near=near))
         if self._key(top) <= 0:
             return top
-        whole = [axis for axis, steps in enumerate(self._space.whole) if steps]
-        for _ in range(3 if whole else 0):
-            top, before = self._top(self._searched(top, whole, merit)), top
+        integer = [axis for axis, steps in enumerate(self._space.integer) if steps]
+        for _ in range(3 if integer else 0):
+            top, before = self._top(self._searched(top, integer, merit)), top
             if self._key(top) < self._key(before) * (1 + TOLERANCE):
                 break
         if not (near and has_key):
@@ -111,7 +111,7 @@ class _RunSearch:
         """Give starts for more climbs: where the key rises again along a line from the top, or if a setting is idle."""
         space, hints = self._space, self._land.hints
         for axis, width in enumerate(space.widths):
-            for sign in (-1, 1) if space.scale(axis).kind != "logit" and not space.whole[axis] else ():
+            for sign in (-1, 1) if space.scale(axis).kind != "logit" and not space.integer[axis] else ():
                 valley, self._land.hints = top, hints
                 for at in dict.fromkeys(min(max(top[axis] + sign * step, 0.0), width) for step in _PROBES):
                     key = self._key(point := _moved(top, axis, at), _GLANCE)
@@ -167,9 +167,9 @@ class _RunSearch:
                     raise _StopError
             return seen[point]
 
-        widths, whole = [self._space.widths[axis] for axis in axes], [self._space.whole[axis] for axis in axes]
+        widths, integer = [self._space.widths[axis] for axis in axes], [self._space.integer[axis] for axis in axes]
         with suppress(_StopError):
-            Search(evaluate, widths, whole, tuple(start[axis] for axis in axes)).run()
+            Search(evaluate, widths, integer, tuple(start[axis] for axis in axes)).run()
         return max(seen, key=lambda point: rank(seen[point]))
 
 

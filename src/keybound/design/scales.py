@@ -22,7 +22,7 @@ class Scale:
     high: float
     kind: Literal["linear", "log", "logit"]
     floor: float
-    whole: bool
+    integer: bool
 
     def position(self, value: float) -> float:
         if self.kind == "linear":
@@ -40,7 +40,7 @@ class Scale:
         """Return the nearest value in the range that has few digits, so that what is printed is what was used."""
         value = float(f"{value:.{digits}g}") if abs(value) > 1e-9 * self.floor else 0.0
         value = min(max(value, self.low), self.high)
-        return round(value) if self.whole else value
+        return round(value) if self.integer else value
 
 
 def scale_of(study: Study, key: str, low: float, high: float, depth: float) -> Scale:

@@ -49,18 +49,18 @@ def gained(before: Merit, after: Merit) -> bool:
 
 
 class Search:
-    """Coordinate i runs from 0 to widths[i]. Along a `whole` one the merit moves in steps."""
+    """Coordinate i runs from 0 to widths[i]. Along an `integer` one the merit moves in steps."""
 
     def __init__(
-        self, evaluate: Callable[[Point], Merit], widths: Sequence[float], whole: Sequence[bool], start: Point
+        self, evaluate: Callable[[Point], Merit], widths: Sequence[float], integer: Sequence[bool], start: Point
     ) -> None:
-        self._evaluate, self._widths, self._whole = evaluate, widths, whole
-        self._smooth = [axis for axis, steps in enumerate(whole) if not steps]
+        self._evaluate, self._widths, self._integer = evaluate, widths, integer
+        self._smooth = [axis for axis, steps in enumerate(integer) if not steps]
         self.best, self.merit = start, evaluate(start)
 
     def run(self, *, near: bool = False) -> None:
         """Move `best` to the best point. From a start that has key and is `near` the top, no scans are needed."""
-        if near and not any(self._whole) and self._refine():
+        if near and not any(self._integer) and self._refine():
             return
         if len(self._widths) == 1:
             self._line(0, climb=True)
@@ -129,7 +129,7 @@ class Search:
 
     def _lines(self) -> None:
         for axis in range(len(self._widths)):
-            self._line(axis, climb=len(self._smooth) == 1 or self._whole[axis])
+            self._line(axis, climb=len(self._smooth) == 1 or self._integer[axis])
 
     def _line(self, axis: int, *, climb: bool) -> None:
         """Scan one coordinate through the best point, and perhaps climb to the top along it."""

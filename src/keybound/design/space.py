@@ -57,7 +57,7 @@ class Space:
             _LINEAR_WIDTH if self._scales[key].kind == "linear" else max(_NARROWEST, stop - start)
             for key, (start, stop) in zip(self.keys, self._ends, strict=True)
         ]
-        self.whole = [self._scales[key].whole for key in self.keys]
+        self.integer = [self._scales[key].integer for key in self.keys]
 
     def scale(self, axis: int) -> Scale:
         return self._scales[self.keys[axis]]

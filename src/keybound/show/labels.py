@@ -14,6 +14,7 @@ class _Name(NamedTuple):
 _PHOTONS = "photons per pulse"
 _NAMES = {
     "key_rate": _Name("key rate", unit="bits per pulse"),
+    "paper_key_rate": _Name("key rate by the paper's formula", unit="bits per pulse"),
     "bits_per_second": _Name("key rate", unit="bits per second"),
     "phase_error_rate": _Name("phase-error rate"),
     "key_yield": _Name("key yield", unit="detections per pulse"),
@@ -68,7 +69,7 @@ _ENTRIES = {
     "receiver.efficiency.": _Name("efficiency of {}"),
     "receiver.dark_count_probability.": _Name("dark-count probability of {}"),
 }
-_PER_ROUND = {"key_rate": "bits per round", "key_yield": "key pairs per round"}
+_PER_ROUND = {"key_rate": "bits per round", "paper_key_rate": "bits per round", "key_yield": "key pairs per round"}
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
