@@ -34,7 +34,7 @@ class Bob(NamedTuple):
     def table(self):
         stated = {"efficiency": dict(zip(DETECTORS, self.efficiency, strict=True)), "dark_count_probability": self.dark}
         stated |= {"basis_choice": "passive", "key_basis": self.key_basis} if self.key_basis else {}
-        stated |= {"dead_time_rule": self.rule, "dead_time_s": self.dead} if self.rule else {}  # at a clock of 1 Hz
+        stated |= {"dead_time_rule": self.rule, "dead_time_s": self.dead / 100} if self.rule else {}  # at 100 Hz
         return stated | {"afterpulse_probability": self.afterpulse}
 
     def choices(self):

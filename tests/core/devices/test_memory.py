@@ -14,7 +14,7 @@ from tests.core.devices.eavesdropping import BB84, KEY_BASIS, ROUNDS, channel, e
 from tests.core.devices.optics import DETECTORS
 from tests.core.devices.remembering import DARK, PATTERNS, SIGNAL, STEER, Bob, operators, played
 
-CLOCK = {"clock_hz": 1}
+CLOCK = {"clock_hz": 100}
 IDLE = (DARK, DARK)
 HONEST = (SIGNAL, DARK, *IDLE, *IDLE, *IDLE)
 ONE_X = (0.9, 0.9, 0, 0.45)
@@ -178,7 +178,7 @@ def test_a_veto_gives_the_closed_form():
     gain, darks = 0.5 * 0.9 * 0.8 / 4, {"Z0": [0, 1e-4], "Z1": [0, 1e-4], "X0": 0, "X1": 0}
     secret, conceded = gain * (1 - entropy(np.diag([0.02, 0.98]))), 5 * 2e-3 + 100 * (1 - 0.9999**2) * gain
     receiver = bob.table() | {"dead_time_s": 0.99, "dark_count_probability": darks}
-    result = judged(truth, finite=True, receiver=receiver, channel={"clock_hz": 100})
+    result = judged(truth, finite=True, receiver=receiver, channel=CLOCK)
     assert result.key_rate == pytest.approx(secret - conceded, rel=1e-5)
     left = gain - conceded  # a run charges those clicks at their own score, and not at a whole bit
     rate = left * (1 - entropy(np.diag([0.02 * gain, left - 0.02 * gain]) / left))
