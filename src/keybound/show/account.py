@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from keybound.core.proof.key_rate import entropy
 from keybound.core.protocols import protocol_named
+from keybound.core.study.setup import parse
 from keybound.show.text import COSTS
 
 if TYPE_CHECKING:
@@ -54,4 +55,18 @@ def explanation_text(explanation: "Explanation", result: "Result") -> str:
     for sign, name, value, share in entries:
         amount = "not separable: without it the data conflict" if value is None else f"{value:10.3e}"
         lines.append(f"  {sign} {name:<42}{amount}{'' if share is None else f' {100 * share:6.1f} %'}")
+    if dead := _dead_share(result):
+        lines.append(f"Dead time took {100 * dead:.3g} % of the detections before that.")
     return "\n".join(lines)
+
+
+def _dead_share(result: "Result") -> float:
+    """Return the share of a forecast's detections that dead time took. Counts do not show it."""
+    study = result.study
+    if study.data or not (study.channel.dead_time_s or (study.receiver and study.receiver.dead_time_s)):
+        return 0.0
+    real, live = (
+        sum(row.values[0] + (row.values[1] or 0) for row in parse(own).predict().rows)
+        for own in (study, study.with_values({"channel.dead_time_s": 0.0}))
+    )
+    return 1 - real / live if live else 0.0

@@ -1,6 +1,6 @@
 """Receivers in Fock space whose detectors remember, and attacks that span several rounds. Plain NumPy.
 
-A frame is a few rounds, each a slot and then a gap, after which the receiver has forgotten everything. Eve passes one of
+A frame is a few rounds, each a slot and then a gap, after which the receiver has forgotten all. Eve passes one of
 its signals on, and keeps the others. In all other slots and gaps she sends light of her own. The light decides which
 detectors would click, and the memory decides which do. Eve learns which rounds are live, and every trace.
 """
@@ -126,7 +126,7 @@ def _histories(bob, frame, signal):
 
 
 def played(bob, frames, attack, states=BB84):
-    """Return the truth about single photons. `frames` are (probability, lights); `attack` is Eve's map of the signal."""
+    """Return the truth about single photons. `frames` are (probability, lights); `attack` maps the signal."""
     kraus = attack(1, 2, len(operators(bob, "Z")[frozenset()]))
     flat = kraus.reshape(-1, 2)
     assert np.linalg.norm(flat, 2) <= 1

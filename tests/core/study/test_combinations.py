@@ -16,6 +16,7 @@ from tests.support import ROOT
 
 DECOYS = {"source.intensities": {"signal": 0.5, "decoy": 0.1, "vacuum": 0}}
 TOLERANCE = DECOYS | {"source.intensity_tolerance": 0.01}
+HOLD_OFF = {"receiver.dead_time_rule": "hold-off", "receiver.dead_time_s": 1e-7, "channel.clock_hz": 1e9}
 OWN = {"source.key": ["H", "V"], "source.intensity": None}
 
 # The least that gives a study each protocol and feature.
@@ -44,6 +45,11 @@ EXAMPLES = {
     "mismatch": {"receiver.efficiency_tolerance": 0.01},
     "splitter": {"receiver.basis_choice": "passive", "receiver.key_basis": 0.9},
     "dark-counts": {"receiver.dark_count_probability": 1e-6},
+    "one-x": {"receiver.efficiency": {"Z0": 1, "Z1": 1, "X0": 0, "X1": 0.5}},
+    "dead-time": HOLD_OFF,
+    "afterpulses": HOLD_OFF | {"receiver.afterpulse_probability": 0.01},
+    "veto": HOLD_OFF
+    | {"receiver.dead_time_rule": "veto", "receiver.basis_choice": "passive", "receiver.key_basis": 0.9},
 }
 NO_FEATURES = {"intensity", "omega", "key", "test", "isolation_db"}  # they only complete another key
 

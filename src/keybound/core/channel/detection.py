@@ -5,6 +5,7 @@ contradicted each other or that description would let any bound verify. So after
 as a shutter: a background or a blind time of each detector's own would change the ratios that the proof relies on.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import TypeAlias, TypeVar
 
@@ -16,10 +17,11 @@ from keybound.core.channel.link import Clicks, Link, pulses, require_qubits
 from keybound.core.devices.sender import Emitter, Pulse
 from keybound.core.errors import refuse
 from keybound.core.schema.channel import Channel
+from keybound.core.schema.receiver import memory_columns
 from keybound.core.schema.source import SIGNAL
 
 _Click = TypeVar("_Click", arb, arb_poly)
-_Rows: TypeAlias = dict[Pulse, list[arb]]  # the probabilities of Z0, Z1, X0, X1 and a cross click
+_Rows: TypeAlias = dict[Pulse, list[arb]]  # Z0, Z1, X0, X1 and a cross click, and the X detectors' mean avalanches
 
 
 def receiver_clicks(link: Link, senders: Sequence[Emitter]) -> Iterator[Clicks]:
@@ -34,20 +36,22 @@ def receiver_clicks(link: Link, senders: Sequence[Emitter]) -> Iterator[Clicks]:
             f"{limits.FADING_CASES:,}. Use fewer states or intensities, or narrow channel.window_s.",
         )
     bob = _Receiver(link, alice)
-    means = {pulse: [arb(0)] * 5 for pulse in pulses(alice)}
+    means = {pulse: [arb(0)] * 7 for pulse in pulses(alice)}
     for share, transmittance in levels:
-        live, rows = bob.with_memory(transmittance)
+        live, disturbed, rows = bob.with_memory(transmittance)
         for pulse, row in rows.items():
-            means[pulse] = _added(means[pulse], share * live, row)
+            means[pulse] = _added(means[pulse], share * live, [*row, disturbed * (row[0] + row[1])])
+    columns = memory_columns(link.receiver)
     for pulse, mean in means.items():
-        yield Clicks((pulse,), "Z", (mean[0], mean[1]))
-        yield Clicks((pulse,), "X", (mean[2], mean[3]), mean[4] if bob.passive else None)
+        cross, avalanches = mean[4] if bob.passive else None, mean[5] if "avalanches" in columns else None
+        yield Clicks((pulse,), "Z", (mean[0], mean[1]), disturbed=mean[6] if "disturbed" in columns else None)
+        yield Clicks((pulse,), "X", (mean[2], mean[3]), cross, avalanches=avalanches)
 
 
 class _Receiver:
     def __init__(self, link: Link, alice: Emitter) -> None:
         self.passive = link.detectors is not None and link.detectors.passive
-        self._channel, self._alice, self._darks = link.channel, alice, link.dark_counts()
+        self._link, self._alice, self._darks = link, alice, link.dark_counts()
         self._scale, relative = link.efficiencies()
         z, x = link.basis_shares()
         self._sensitivities = [part * share for part, share in zip(relative, (z, z, x, x), strict=True)]
@@ -61,31 +65,41 @@ class _Receiver:
                 key_basis = schedule.kept("Z") / (schedule.kept("Z") + schedule.kept("X"))
                 self._exposed = key_basis, 1 - key_basis
 
-    def with_memory(self, transmittance: arb) -> tuple[arb, _Rows]:
-        """Return the share of the rounds in which the detectors are live, and the rows of such a round.
+    def with_memory(self, transmittance: arb) -> tuple[arb, arb, _Rows]:
+        """Return the share of the rounds that are live, that of Z clicks that are disturbed, and a live round's rows.
 
         With P the mean probability of a click in a live round, afterpulses are unpolarised light of which the detectors
         register p · P photons. Then the live share is 1/(1 + P · dead time · clock), with afterpulses in P.
+        With a veto each detector has such a share of its own, and a round is live if all four are.
         """
-        channel, rows = self._channel, self._rows(transmittance, self._darks)
-        if channel.afterpulse_probability:
+        (afterpulses, dead_time), rows = self._link.memory(), self._rows(transmittance, self._darks)
+        if afterpulses:
             (z, x), each = self._exposed, self._sensitivities
             seen = z * (each[0] + each[1]) + x * (each[2] + each[3])
-            stray = self._mean_clicks(rows) * channel.afterpulse_probability / seen
+            stray = self._mean_clicks(rows) * afterpulses / seen
             rows = self._rows(transmittance, [_click(d, stray * s) for d, s in zip(self._darks, each, strict=True)])
-        if not channel.dead_time_s:
-            return arb(1), rows
-        return 1 / (1 + self._mean_clicks(rows) * channel.dead_time_s * (channel.clock_hz or 0)), rows
+        if not dead_time:
+            return arb(1), arb(0), rows
+        dead = self._link.dead_rounds()
+        if self._link.receiver.dead_time_rule != "veto":
+            return 1 / (1 + self._mean_clicks(rows) * dead), arb(0), rows
+        *results, cross, _ = self._mean(rows)
+        live = math.prod((1 / (1 + (own + cross / 2) * dead) for own in results), start=arb(1))
+        return live, 1 - (1 - results[2] - results[3] - cross) ** int(float(dead)), rows
 
-    def _mean_clicks(self, rows: _Rows) -> arb:
-        mean = [arb(0)] * 5
+    def _mean(self, rows: _Rows) -> list[arb]:
+        mean = [arb(0)] * 6
         for pulse, share in self._sent.items():
             mean = _added(mean, share, rows[pulse])
+        return mean
+
+    def _mean_clicks(self, rows: _Rows) -> arb:
+        mean = self._mean(rows)
         return self._exposed[0] * (mean[0] + mean[1]) + self._exposed[1] * (mean[2] + mean[3]) + mean[4]
 
     def _rows(self, transmittance: arb, darks: Sequence[arb]) -> _Rows:
         efficiencies = [transmittance * self._scale * part for part in self._sensitivities]
-        rows = {pulse: [arb(0)] * 5 for pulse in pulses(self._alice)}
+        rows = {pulse: [arb(0)] * 6 for pulse in pulses(self._alice)}
         responses = [] if self._alice.intensities else _responses(darks, self.passive)
         for pulse in rows:
             for weight, shares in self._lit[pulse[0]]:
@@ -121,12 +135,13 @@ def _pulse(means: Sequence[arb], g2: float | None, darks: Sequence[arb], passive
 
 
 def _readings(clicks: Sequence[_Click], passive: bool) -> list[_Click]:
-    """Return the probabilities of Z0, Z1, X0, X1 and a cross click, for detectors that click independently."""
+    """Return the probabilities of Z0, Z1, X0, X1 and a cross click, and X's avalanches, for independent detectors."""
     found: list[_Click] = [clicks[k] * (1 - clicks[k ^ 1] * 0.5) for k in range(4)]
     z, x = found[0] + found[1], found[2] + found[3]
+    avalanches = clicks[2] + clicks[3]
     if not passive:
-        return [*found, z * 0]
-    return [found[0] * (1 - x), found[1] * (1 - x), found[2] * (1 - z), found[3] * (1 - z), z * x]
+        return [*found, z * 0, avalanches]
+    return [found[0] * (1 - x), found[1] * (1 - x), found[2] * (1 - z), found[3] * (1 - z), z * x, avalanches]
 
 
 def _responses(darks: Sequence[arb], passive: bool) -> list[list[arb]]:
@@ -139,7 +154,7 @@ def _one_photon(reach: Sequence[arb], responses: Sequence[Sequence[arb]], passiv
     lost = responses[-1]
     totals = list(lost)
     for hit, probability in enumerate(reach):
-        for k in range(5) if passive else (hit, hit ^ 1):
+        for k in range(6) if passive else (hit, hit ^ 1, 5):
             totals[k] += probability * (responses[hit][k] - lost[k])
     return totals
 

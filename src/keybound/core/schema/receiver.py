@@ -107,7 +107,7 @@ def _check_memory(receiver: Receiver) -> None:
         refuse(
             "receiver.afterpulse_probability",
             "the proof covers afterpulses only if every click switches off all detectors together. If it does, write "
-            'dead_time_rule = "hold-off", and give dead_time_s.',
+            'dead_time_rule = "hold-off", and give dead_time_s. Remove the key only if there are no afterpulses.',
         )
     if receiver.dead_time_s is not None and rule is None:
         refuse(
@@ -117,7 +117,7 @@ def _check_memory(receiver: Receiver) -> None:
         )
     if rule and receiver.dead_time_s is None:
         refuse("receiver.dead_time_s", "missing. Give the time until all detectors are fully back, like 5e-8.")
-    if rule == "veto" and (receiver.basis_choice != "passive" or missing_port(receiver) is not None):
+    if rule == "veto" and receiver.basis_choice != "passive":
         refuse(
             "receiver.dead_time_rule",
             'a veto needs basis_choice = "passive" and two X detectors, which watch for light while a Z detector is '

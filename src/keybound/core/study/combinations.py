@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from keybound.core.errors import refuse
 from keybound.core.protocols import protocol_named
+from keybound.core.schema.receiver import missing_port
 from keybound.core.schema.sections import Tables
 from keybound.core.schema.source import Sender
 from keybound.core.schema.states import Qubit
@@ -49,7 +50,10 @@ UNEVEN = "proofs/sources.md#phases-that-are-not-uniform"
 STEPS = "proofs/sources.md#phase-steps"
 SINGLE = "proofs/sources.md#single-photon-sources"
 MIXED = "proofs/mixed-states.md#1-one-budget"
-RECEIVER = "receivers.md#proof"
+RECEIVER = "proofs/receivers.md#3-the-problems-outcomes"
+DEAD_TIME = "proofs/receivers.md#4-dead-time"
+AFTERPULSES = "proofs/receivers.md#5-afterpulses"
+MEMORY_PAIRS = "proofs/receivers.md#6-pairs"
 ANY_LIGHT = "proofs/combinations.md#a-source-with-a-receiver"
 WEIGHTS = "proofs/combinations.md#uncertain-weights-with-a-leak"
 
@@ -163,6 +167,28 @@ FEATURES = {
         RECEIVER: "one-sender finite mismatch splitter",
         ANY_LIGHT: SOURCES,
         EVES: RELAYS,
+    }),
+    "one-x": Feature("one X detector", "receiver", "efficiency", {
+        RECEIVER: "one-sender finite mismatch splitter dark-counts",
+        ANY_LIGHT: SOURCES,
+        EVES: RELAYS,
+    }, lambda receiver: missing_port(receiver) is not None),
+    "dead-time": Feature("a dead time", "receiver", "dead_time_rule dead_time_s", {
+        DEAD_TIME: "one-sender finite mismatch splitter dark-counts one-x",
+        MEMORY_PAIRS: SOURCES,
+        EVES: RELAYS,
+    }),
+    "veto": Feature("a veto", "receiver", "dead_time_rule", {
+        DEAD_TIME: "one-sender finite mismatch splitter dark-counts dead-time",
+        MEMORY_PAIRS: SOURCES,
+        EVES: RELAYS,
+        Refused('it takes two X detectors to see every probe, so one needs a "hold-off"'): "one-x",
+    }, lambda receiver: receiver.dead_time_rule == "veto"),
+    "afterpulses": Feature("afterpulses", "receiver", "afterpulse_probability", {
+        AFTERPULSES: "one-sender finite mismatch splitter dark-counts one-x dead-time",
+        MEMORY_PAIRS: SOURCES,
+        EVES: RELAYS,
+        Refused('they are proved only with a "hold-off"'): "veto",
     }),
 }
 # fmt: on
