@@ -69,7 +69,7 @@ def test_no_even_choice_of_bases_beats_the_optimum(rounds, start):
 
 
 def test_the_x_key_alone_is_optimised_where_z_has_none():
-    study = BOTH.with_values({"finite.alice_key_basis": 0.03})
+    study = BOTH.with_values({"finite.alice_key_basis": 0.1, "finite.leaked_bits": {"Z": 1e6, "X": 1e4}})
     best = kb.key_rate(study.with_values({"optimize": {"finite.bob_key_basis": (0.01, 0.3)}})).finite
     others = [kb.key_rate(study.with_values({"finite.bob_key_basis": share})) for share in (0.05, 0.1, 0.15, 0.2, 0.3)]
     assert best.key_bits > 0.999 * max(other.finite.key_bits for other in others)
