@@ -19,6 +19,7 @@ _IMPERFECTIONS: dict[str, dict[str, float | None]] = {
     "correlations": {"correlation_length": None, "correlated_intensity_tolerance": None},
     "source_epsilon": {"epsilon": 0.0, "trojan_intensity": 0.0, "injected_photons": 0.0},
     "intensity_tolerance": {"intensity_tolerance": 0.0},
+    "imperfect_phases": {"phase_uniformity": None, "phase_levels": None},
 }
 """Each cost of a source, in the order in which they are taken away, with the values that do so."""
 
@@ -44,6 +45,7 @@ class Explanation(NamedTuple):
     finite_size: float
     remainder: float
     detector_memory: float | None = 0.0  # a veto's or afterpulses' charge, beside the dead rounds and the added errors
+    imperfect_phases: float | None = 0.0
 
 
 @precise

@@ -26,6 +26,7 @@ COSTS = {
     "receiver_mismatch": "the receiver's mismatch",
     "detector_memory": "the detectors' memory",
     "statistical_width": "statistical width",
+    "imperfect_phases": "phases that are not uniform",
     "intensity_tolerance": "intensity tolerance",
     "source_epsilon": "the source's epsilon and Trojan light",
     "correlations": "correlations between pulses",

@@ -156,6 +156,12 @@ def test_a_nearly_uniform_phase_comes_close_to_the_exact_program():
     assert any("at least 0.99/(2 pi)" in line for line in result.assumptions)
 
 
+@pytest.mark.parametrize("phases", [{"phase_uniformity": 0.99}, {"phase_levels": 5}])
+def test_the_explanation_charges_the_phases_with_what_they_cost(phases):
+    ideal, result = (kb.key_rate(link(**stated, photon_cutoff=5)) for stated in ({}, phases))
+    assert kb.explain(result).imperfect_phases == pytest.approx(ideal.key_rate - result.key_rate, rel=1e-3)
+
+
 def test_ideal_values_give_the_ideal_key():
     ideal = kb.key_rate(link())
     assert kb.key_rate(link(phase_uniformity=1)).assumptions == ideal.assumptions
