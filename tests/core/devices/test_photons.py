@@ -58,7 +58,7 @@ def test_a_laser_with_any_such_phase_lies_between_its_weights(seed):
 
 
 @precise
-@pytest.mark.parametrize(("levels", "mean", "tolerance"), [(2, 0.5, 0), (3, 4.0, 0.1), (4, 0.5, 0.1), (7, 1.0, 0)])
+@pytest.mark.parametrize(("levels", "mean", "tolerance"), [(2, 0.5, 0), (3, 4.0, 0.1), (4, 0.5, 0.1), (5, 1.0, 0)])
 def test_phase_steps_leave_the_photon_number_modulo_their_count(levels, mean, tolerance):
     stated = {"intensities": {"signal": mean}, "intensity_tolerance": tolerance, "phase_levels": levels}
     (sender,) = parse(link(**stated, epsilon=1e-4)).senders
@@ -93,6 +93,24 @@ def test_a_perfect_dot_beside_a_laser_leaves_their_tail_uncertain():
     _, tail = photon_pairs(alice, bob, (("0", "signal"), ("+", "decoy")), 3)
     assert list(map(float, tail.weight)) == pytest.approx([0, (poisson.sf(3, 0.1) + poisson.sf(2, 0.1)) / 2])
     assert alice.uncertain_weights
+
+
+@precise
+def test_two_senders_parts_and_tail_hold_the_whole_of_each_ones_upper_side():
+    senders = parse(kb.Study(protocol="mdi", source={"intensities": DECOYS, "phase_uniformity": 0.9})).senders
+    pairs, tail = photon_pairs(*senders, (("0", "signal"), ("+", "decoy")), 3)
+    total = sum(weight.most for weight in (*pairs.values(), tail.weight))
+    assert float(total) == pytest.approx(prod(ends(Statistics(mean, 0, 0.9), 3)[1].sum() for mean in (0.5, 0.1)))
+
+
+@precise
+@pytest.mark.parametrize(("protocol", "state", "own"), [("mdi", "0", {}), ("twin-field", "test", {"intensity": 0.02})])
+def test_each_of_two_senders_steps_reach_their_vacuum(protocol, state, own):
+    """Of two steps, the part with no photon modulo 2 is the vacuum with the fidelity 1/cosh μ."""
+    source = {"intensities": DECOYS, "phase_levels": 2, "photon_cutoff": 2} | own
+    setup = parse(kb.Study(protocol=protocol, source=source))
+    (_, vacuum), *_ = setup.assembly(setup.predict()).parts(((state, "signal"), (state, "decoy")))
+    assert float(vacuum.component.epsilon) == pytest.approx(1 - 1 / np.cosh(0.5) / np.cosh(0.1))
 
 
 @pytest.mark.parametrize("phases", [{"phase_uniformity": 0.9}, {"phase_levels": 8}])
