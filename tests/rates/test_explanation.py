@@ -10,6 +10,10 @@ def h(p):
     return entropy([p, 1 - p], base=2)
 
 
+def costs_of(found):
+    return [cost or 0 for name, cost in found._asdict().items() if name not in ("detections", "remainder")]
+
+
 def test_noise_alone_costs_what_the_textbook_formula_says():
     study = kb.Study(protocol="bb84", channel={"misalignment": 0.03, "dark_count_probability": 0})
     found = explained(kb.key_rate(study))
@@ -22,7 +26,7 @@ def test_the_costs_add_up_and_match_separate_runs(name, pulses):
     study = example(name, {"source.delta": 0, "channel.misalignment": 0.02})
     result = kb.key_rate(with_counts(study, simulated_counts(study, pulses)))
     found = explained(result)
-    assert found.detections - sum(found[1:-1]) == pytest.approx(found.remainder)
+    assert found.detections - sum(costs_of(found)) == pytest.approx(found.remainder)
     assert found.remainder + found.finite_size == pytest.approx(result.key_rate)
     perfect = {"source.epsilon": 0, "source.trojan_intensity": 0}
     assert found.source_epsilon == pytest.approx(
@@ -46,7 +50,7 @@ PASSIVE = {"basis_choice": "passive", "key_basis": 0.9}
 def shares(study):
     """Return each field over the detections, after checking what every account must meet."""
     found = kb.explain(study)
-    costs = [cost or 0 for cost in found[1:-1]]
+    costs = costs_of(found)
     assert min(costs) >= 0
     assert found.detections - sum(costs) == pytest.approx(found.remainder, abs=1e-9 * found.detections)
     return {name: value and value / found.detections for name, value in found.to_dict().items()}
