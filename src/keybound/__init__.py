@@ -18,13 +18,16 @@ if TYPE_CHECKING:
         ResultWarning,
     )
     from keybound.core.finite.key import FiniteResult
+    from keybound.core.plan.checking import Plan
+    from keybound.core.plan.verification import verify
     from keybound.core.problem import Component, Multipliers, Problem, Projection, Row, Term
     from keybound.core.result import Result
     from keybound.core.study.model import Study
-    from keybound.core.verification import check_bound, verify
+    from keybound.core.verification import check_bound
     from keybound.design.best import key_rate
     from keybound.design.limit import Limit, limit
     from keybound.lab.study_file import load
+    from keybound.plans.calls import blocks, plan
     from keybound.rates.general import Bound, maximize
     from keybound.show.plot import plot
     from keybound.show.report.making import report
@@ -53,7 +56,10 @@ _HOMES = {
     "core.result": ("Result",),
     "core.study.model": ("Study",),
     "lab.study_file": ("load",),
-    "core.verification": ("check_bound", "verify"),
+    "core.verification": ("check_bound",),
+    "core.plan.checking": ("Plan",),
+    "core.plan.verification": ("verify",),
+    "plans.calls": ("blocks", "plan"),
 }
 
 __all__ = [
@@ -68,6 +74,7 @@ __all__ = [
     "Limit",
     "Multipliers",
     "NotCertifiedError",
+    "Plan",
     "Problem",
     "Projection",
     "Result",
@@ -75,6 +82,7 @@ __all__ = [
     "Row",
     "Study",
     "Term",
+    "blocks",
     "check_bound",
     "example",
     "example_names",
@@ -83,6 +91,7 @@ __all__ = [
     "limit",
     "load",
     "maximize",
+    "plan",
     "plot",
     "report",
     "simulate",

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 import keybound
-from keybound.cli import limit, single, sweep, web
+from keybound.cli import limit, plans, single, sweep, web
 from keybound.cli.terminal import note, say, show_progress
 from keybound.core.errors import KeyboundError
 
@@ -35,7 +35,7 @@ def _keybound(
     """
 
 
-for command in (*single.COMMANDS, sweep.sweep, sweep.plot, limit.limit, *web.COMMANDS):
+for command in (*single.COMMANDS, sweep.sweep, sweep.plot, limit.limit, *plans.COMMANDS, *web.COMMANDS):
     app.command()(command)
 
 

@@ -16,6 +16,7 @@ from keybound.cli.options import (
     protect_inputs,
     write_certificate,
 )
+from keybound.cli.plans import show_verdict
 from keybound.cli.terminal import note, say, say_json, say_with_warnings, show_warnings
 from keybound.core.errors import CertificateError
 from keybound.lab.naming import naming
@@ -83,16 +84,20 @@ def rate(
 
 def verify(
     certificate: Annotated[
-        Path, typer.Argument(metavar="CERTIFICATE", help="A certificate, or a report.", readable=False)
+        Path, typer.Argument(metavar="CERTIFICATE", help="A certificate, a plan, or a report.", readable=False)
     ],
     as_json: Json = False,
     strict: Annotated[bool, typer.Option("--strict", help="Exit with 1 on a conditional result too.")] = False,
 ) -> None:
     """Check a certificate's claims, with no solver."""
     from keybound.core.result import title
+    from keybound.show.report.plan import plan_inside
     from keybound.show.text import result_text
     from keybound.show.verdict import records_text, verdict_on
 
+    if plan := plan_inside(certificate, check_text=True):
+        show_verdict(plan, certificate, as_json=as_json)  # a plan is never conditional
+        return
     verdict = verdict_on(certificate)
     result = verdict.result
     if as_json:

@@ -15,7 +15,10 @@ from keybound.show.report.embedding import MOST_POINTS, check_output, is_certifi
 
 def report(
     source: Annotated[
-        Path, typer.Argument(metavar="STUDY_OR_CERTIFICATE", help="A study, a certificate or a report.", readable=False)
+        Path,
+        typer.Argument(
+            metavar="STUDY_OR_CERTIFICATE", help="A study, a certificate, a plan or a report.", readable=False
+        ),
     ],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE.html", help="The report to write.")],
     data: DataFile = None,
@@ -32,13 +35,19 @@ def report(
     check_output(output)
     with interruptible():
         from keybound.show.report.document import About, report_html
-        from keybound.show.report.making import fresh_result, stored_result
+        from keybound.show.report.making import fresh_result, stored_plan, stored_result
+        from keybound.show.report.plan import plan_html
 
         about = About(title or source.name, date, device, operator)
         if not (is_report(source) or is_certificate(source)):
             result, certificate = fresh_result(load_study(source, assignments, data), source, output)
         elif data or assignments:
             raise InputError(f"{source}: a certificate fixes its study and data. Remove --set and --data.")
+        elif plan := stored_plan(source, output):
+            write_whole(output, plan_html(plan, about, output.name))
+            show_warnings(plan.warnings)
+            note(f"Wrote {output}. Open it in a browser, and print it from there for a PDF.")
+            return
         else:
             result, certificate = stored_result(source, output)
         html = report_html(result, certificate, about, output.name, points)

@@ -153,6 +153,8 @@ def read(path: Path) -> Any:
 def format_of(content: Any, place: str) -> int:
     if not isinstance(content, Mapping) or "format" not in content:
         raise InputError(f'{place}: not a certificate, since it has no "format". {MEND}')
+    if content.get("kind") == "plan":
+        raise InputError(f"{place}: a plan, not the certificate of one run. Check it with `keybound verify`.")
     if content["format"] is True or content["format"] not in range(1, FORMAT + 1):
         raise InputError(
             f"{place}, format: this keybound reads format 1 to {FORMAT}, not {content['format']!r:.40}. Upgrade it."

@@ -26,8 +26,8 @@ T = TypeVar("T")
 _DPI = 150
 _MOST_PIXELS = 50_000_000
 _NARROW = 5.5  # inches; a narrower figure has no room for a legend beside its axes
-_UNDATED: dict[str, dict[str, None]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
-_SETTINGS: Any = {
+UNDATED: dict[str, dict[str, None]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+SETTINGS: Any = {
     "text.usetex": False,
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
     "svg.hashsalt": "keybound",  # the same table gives the same bytes
@@ -79,7 +79,7 @@ def plot(
     size = default_size(content) if size is None else _checked("size", v.listed(v.number(1.5, 50), 2, 2), size)
     resolution = _DPI if dpi is None else _checked("dpi", v.number(20, 2400), dpi)
     narrow = size[0] < _NARROW
-    with matplotlib.rc_context(_SETTINGS | ({} if ax else {"font.size": 8 if narrow else 10})):
+    with matplotlib.rc_context(SETTINGS | ({} if ax else {"font.size": 8 if narrow else 10})):
         axes = ax or _Figure((size[0], size[1]), dpi and resolution, layout="constrained").add_subplot()
         figure = axes.figure.figure  # the whole, if the axes are in a subfigure
         if figure.get_figwidth() * figure.get_figheight() * resolution**2 > _MOST_PIXELS:
@@ -90,14 +90,14 @@ def plot(
         if output is not None and kind:
             picture = io.BytesIO()
             with without_glyph_warnings():
-                figure.savefig(picture, format=kind, dpi=resolution, metadata=_UNDATED[kind])
+                figure.savefig(picture, format=kind, dpi=resolution, metadata=UNDATED[kind])
             write_whole(Path(output), picture.getvalue())
     return figure
 
 
 def picture_format(path: Path) -> str:
     kind = path.suffix.lower().removeprefix(".")
-    if kind not in _UNDATED:
+    if kind not in UNDATED:
         raise InputError(f"{path}: a plot is PNG, SVG or PDF. End the name in .png, .svg or .pdf.")
     return kind
 

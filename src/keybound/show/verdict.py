@@ -61,14 +61,14 @@ def records_text(verdict: Verdict) -> str:
     tables = stated_tables(verdict.result.certificate)
     if not (subject.measured and proof_time(verdict.result) == "before"):
         tables.pop("channel", None)  # it is printed with a forecast, and has no other use
-    lines = ["The study, to compare with the device and the run", *_study_lines(tables)]
+    lines = ["The study, to compare with the device and the run", *study_entries(tables)]
     if subject.measured:
         lines += ["", f"The {'counts' if subject.table.counted else 'statistics'}, from {subject.table.origin}"]
         lines += _aligned(count_cells(subject))
     return "\n".join([*lines, "", "The certificate", *_identity(verdict)])
 
 
-def _study_lines(tables: Mapping[str, Any]) -> Iterator[str]:
+def study_entries(tables: Mapping[str, Any]) -> Iterator[str]:
     for name, table in tables.items():
         entries = {f"{name}.{key}": v for key, v in table.items()} if isinstance(table, Mapping) else {name: table}
         for key, value in entries.items():
@@ -81,7 +81,7 @@ def _inline(value: Any) -> str:
         return f"{{ {', '.join(f'{key} = {_inline(item)}' for key, item in value.items())} }}"
     if isinstance(value, list):
         return f"[{', '.join(map(_inline, value))}]"
-    if isinstance(value, str):
+    if isinstance(value, str | bool):
         return json.dumps(value, ensure_ascii=False)
     return f"{value:,}" if isinstance(value, int) else repr(value).removesuffix(".0")
 

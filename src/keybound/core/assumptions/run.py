@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterator, Mapping
 
 from keybound.core.display import at_most
-from keybound.core.schema.schedule import key_bases
+from keybound.core.schema.schedule import Finite, key_bases
 from keybound.core.schema.source import SIGNAL
 from keybound.core.study.setup import Setup
 
-_OUTSIDE = (
+OUTSIDE = (
     "The classical channel is authenticated. The probability that this fails is not counted here, and adds to the "
     "key's failure probability. So does the probability that the devices' characterisation is wrong."
 )
@@ -22,11 +22,10 @@ _BOTH_BASES = (
 
 
 def sentences(setup: Setup, own: Mapping[str, str], *, after: bool) -> Iterator[str]:
-    yield _OUTSIDE
+    yield OUTSIDE
     finite = setup.study.finite
     if finite is None:
         return
-    keys = len(key_bases(finite))
     yield (
         f"The key length holds against coherent attacks, with secrecy {at_most(finite.secrecy)} and "
         f"correctness {at_most(finite.correctness)}. Its proof is not peer-reviewed."
@@ -46,13 +45,7 @@ def sentences(setup: Setup, own: Mapping[str, str], *, after: bool) -> Iterator[
     yield text
     leak = "f times its Shannon limit, which is a forecast" if finite.leaked_bits is None else "finite.leaked_bits"
     yield f"Error correction started after the last round. All that was disclosed of the key's bits is at most {leak}."
-    yield (
-        f"The keys are compared by a two-universal hash of {_hash_bits(finite.correctness / keys)} bits: a shorter one "
-        "misses errors too often, and a longer one discloses too much. Privacy amplification is two-universal too. "
-        "Both hash functions are drawn at random, after error correction."
-    )
-    if keys > 1:
-        yield _BOTH_BASES
+    yield from hashing(finite)
     if after:
         yield "The proof was chosen after the counts, and pays for that. The study was not fitted to them."
     else:
@@ -60,6 +53,17 @@ def sentences(setup: Setup, own: Mapping[str, str], *, after: bool) -> Iterator[
             f"The whole study and its prediction ({'an earlier run' if finite.prediction else 'the channel model'}) "
             "were fixed before the run's counts were seen, and so were the rows to report."
         )
+
+
+def hashing(finite: Finite) -> Iterator[str]:
+    keys = len(key_bases(finite))
+    yield (
+        f"The keys are compared by a two-universal hash of {_hash_bits(finite.correctness / keys)} bits: a shorter one "
+        "misses errors too often, and a longer one discloses too much. Privacy amplification is two-universal too. "
+        "Both hash functions are drawn at random, after error correction."
+    )
+    if keys > 1:
+        yield _BOTH_BASES
 
 
 def _hash_bits(correctness: float) -> int:

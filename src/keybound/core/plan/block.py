@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
 from keybound.core.devices.receiver import Basis
-from keybound.core.statistics.counts import CountRow, CountTable, Vocabulary
+from keybound.core.statistics.counts import MEMORY_COLUMNS, CountRow, CountTable, Vocabulary
 
 MOST_ROUNDS = 10**15  # and so the most of any count. Doubles hold them exactly.
 SUMMED = ("detections", "errors")
-EXTRAS = ("cross_clicks",)  # a row's further counts, by their names in CountRow
+EXTRAS = ("cross_clicks", *MEMORY_COLUMNS)  # a row's further counts, by their names in CountRow
 
 RowName: TypeAlias = tuple[tuple[str, ...], tuple[str | None, ...], Basis | None]  # states, intensities and basis
 Slot: TypeAlias = tuple[RowName, str]  # a row, and one of its columns

@@ -8,6 +8,8 @@ from typing import Any
 
 from keybound.core import certificate as certificates
 from keybound.core.errors import InputError
+from keybound.core.plan.checking import Plan, verified_plan
+from keybound.core.plan.format import is_plan
 from keybound.core.result import Result
 from keybound.core.study.model import Study
 from keybound.design.best import key_rate
@@ -17,11 +19,12 @@ from keybound.lab.saving import write_whole
 from keybound.lab.study_file import load
 from keybound.show.report.document import About, report_html
 from keybound.show.report.embedding import MOST_POINTS, certificate_in, check_output, is_certificate, is_report
+from keybound.show.report.plan import plan_html, plan_inside
 from keybound.show.report.subject import proved_by
 
 
 def report(
-    source: Study | Result | Mapping[str, Any] | str | os.PathLike[str],
+    source: Study | Result | Plan | Mapping[str, Any] | str | os.PathLike[str],
     output: str | os.PathLike[str] | None = None,
     *,
     title: str | None = None,
@@ -32,7 +35,7 @@ def report(
 ) -> str:
     """Return the HTML of a report for an evaluator, and write it to `output` if that is given.
 
-    `source` is a study, a result or a certificate, or a file with a study, a certificate or a report. The title, the
+    `source` is a study, a result, a certificate or a plan, or a file with one of those or a report. The title, the
     date (by default today's), the device and the operator are your own words. `points` are those on each curve.
     """
     if not (points is None or (type(points) is int and 0 <= points <= MOST_POINTS)):
@@ -44,6 +47,8 @@ def report(
     path = Path(source) if isinstance(source, str | os.PathLike) else None
     when = date.isoformat() if isinstance(date, datetime.date) else date
     about = About(title or (path.name if path else "A certified key"), when, device, operator)
+    if plan := stored_plan(path, target) if path else _given_plan(source):
+        return _written(plan_html(plan, about, target.name if target else "report.html"), target)
     if path and (is_report(path) or is_certificate(path)):
         result, certificate = stored_result(path, target)
     elif path or isinstance(source, Study):
@@ -54,18 +59,37 @@ def report(
         result = proved_by(certificate, "certificate")
     else:
         raise InputError("report takes a Study, a Result, a certificate, or the name of a file with one.")
-    html = report_html(result, certificate, about, target.name if target else "report.html", points)
+    return _written(report_html(result, certificate, about, target.name if target else "report.html", points), target)
+
+
+def _written(html: str, target: Path | None) -> str:
     if target:
         write_whole(target, html)
     return html
+
+
+def _given_plan(source: object) -> Plan | None:
+    content = source.content if isinstance(source, Plan) else source
+    return verified_plan(content) if is_plan(content) else None
+
+
+def stored_plan(path: Path, output: Path | None) -> Plan | None:
+    """Return the plan in a file, if that is what it holds. A report's text is not read."""
+    if plan := plan_inside(path, check_text=False):
+        _protect(path, output)
+    return plan
+
+
+def _protect(path: Path, output: Path | None) -> None:
+    if output and output.exists() and output.samefile(path):
+        raise InputError(f"{output}: this is the command's input. Choose another name.")
 
 
 def stored_result(path: Path, output: Path | None) -> tuple[Result, Any]:
     """Return what the certificate in a file proves, and that certificate. A report's text is not read."""
     certificate = certificate_in(path) if is_report(path) else certificates.read(path)
     result = proved_by(certificate, path)
-    if output and output.exists() and output.samefile(path):
-        raise InputError(f"{output}: this is the command's input. Choose another name.")
+    _protect(path, output)
     return result, certificate
 
 
