@@ -40,7 +40,7 @@ def test_epsilon_overrides_a_sender_who_has_his_own():
 def test_a_finite_run_is_drawn_in_bits():
     found = curve(against_loss, example("finite-bb84"), 2)
     at_zero = kb.key_rate(example("finite-bb84", {"channel.distance_km": 0}))
-    assert found.points[0].key == pytest.approx(at_zero.finite.key_bits)
+    assert found.points[0].key == pytest.approx(at_zero.finite.key_bits, rel=0.01)
 
 
 def test_counts_that_need_some_epsilon_leave_a_gap_below_it():

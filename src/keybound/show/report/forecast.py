@@ -18,6 +18,7 @@ from keybound.show.report.subject import Subject
 
 _MOST_LOSS_DB, _MOST_MISALIGNMENT = 150.0, 0.4
 _MISFIT = 0.02  # relative, of the gain
+_MOST_STEPS = 60
 _DIM = 0.02  # of a sender's brightest pulse: up to here a pulse stands for the vacuum
 _LEAST_DARK_POWER, _DARK_POWERS = -12.0, 10.0  # the range of dark-count probabilities, as powers of ten
 
@@ -132,12 +133,24 @@ def _is_dim(sender: Emitter, pulse: Pulse) -> bool:
 
 
 def _root(rising: Callable[[float], float], high: float) -> float:
-    """Return where a rising function crosses 0, or the end of [0, high] that comes nearest."""
-    from scipy.optimize import brentq
+    """Return where a rising function crosses 0, or the end of [0, high] that comes nearest.
 
-    if rising(0.0) >= 0:
-        return 0.0
-    return high if rising(high) <= 0 else float(brentq(rising, 0.0, high, xtol=1e-6 * high))
+    It is the Illinois rule. SciPy's root finders take longer to import than a whole curve takes to draw.
+    """
+    if (below := rising(low := 0.0)) >= 0:
+        return low
+    if (above := rising(high)) <= 0:
+        return high
+    tolerance, x, moved = 1e-5 * high, math.inf, 0
+    for _ in range(_MOST_STEPS):
+        last, x = x, (low * above - high * below) / (above - below)
+        if abs(x - last) < tolerance or (value := rising(x)) == 0:
+            break
+        if value < 0:
+            low, below, above, moved = x, value, above / (2 if moved < 0 else 1), -1
+        else:
+            high, above, below, moved = x, value, below / (2 if moved > 0 else 1), 1
+    return x
 
 
 def _summary(setup: Setup, table: CountTable) -> _Summary:

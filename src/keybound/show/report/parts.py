@@ -34,6 +34,7 @@ def environment() -> Environment:
         finalize=_inert,
         trim_blocks=True,
         lstrip_blocks=True,
+        optimized=False,  # folding constants takes longer than it saves in one report
     )
     found.filters |= {"bound": bound, "number": number, "sentence": _sentence}
     found.globals |= {"bloch": bloch, "plot": chart, "rate_basis": rate_basis, "rate_unit": rate_unit}

@@ -8,15 +8,14 @@ from time import process_time
 from typing import Literal, NamedTuple
 
 from keybound.core.errors import ConflictError, KeyboundError
-from keybound.core.result import Result
 from keybound.core.study.model import Study
-from keybound.rates.certified import certified
+from keybound.rates.nearby import Key, Nearby
 from keybound.show.labels import number
 from keybound.show.report.forecast import at_length, fitted_model, length_shares
 from keybound.show.report.subject import Subject, key_of, key_unit
 
 POINTS = 17
-_FEWEST, _SECONDS = 5, 10.0  # a slow study's curve stops at this many points once it has used this much CPU time
+_ENOUGH = ((9, 0.3), (5, 1.5))  # a curve stops at so many points once it has used so many seconds of CPU time
 _LEAST_POWER, _POWER_STEP = -12.0, 3.0  # of ε, as powers of ten
 _FIRST_STEP_DB, _FARTHEST_DB = 12.0, 200.0
 _EDGE = 3.0  # how much finer the points lie where the key ends
@@ -45,24 +44,30 @@ def against_epsilon(subject: Subject, points: int | None = None) -> Iterator[Cur
     study, table = _open(subject.setup.study), subject.table if subject.measured else None
     others = {f"source.{who}.epsilon": None for who in ("alice", "bob") if getattr(study.source, who)}
     caption = "Every state is given the same ε, and all else stays as in the study."
+    as_judged = True  # whether the result itself is a point of this curve
     if table is not None:
         caption = (
             "The measured statistics, judged as if every state had this ε. "
             "That a value fits them does not make it true of the source."
         )
         if study.finite and table.counted and study.finite.design != "after":
-            study = study.with_values({"finite.design": "after"})
+            study, as_judged = study.with_values({"finite.design": "after"}), False
             caption += " Here each proof is chosen after the counts."
     if study.finite:
         study = study.with_values({"finite.prediction": None})
 
     def evaluate(power: float) -> Point:
         epsilon = own if math.isclose(10**power, own) else float(f"{10**power:.2g}")
-        return _point(epsilon, lambda: certified(study.with_values(others | {"source.epsilon": epsilon}), table))
+        if epsilon == own and as_judged:
+            return _own(subject, own)
+        values = others | {"source.epsilon": epsilon}
+        return _point(epsilon, lambda: nearby.key(math.log10(epsilon), study.with_values(values), table))
 
     stated = [emitter.sender.epsilon for emitter in subject.setup.senders]
     own = stated[0] if isinstance(stated[0], float) and stated[0] and stated[0] == stated[-1] else math.nan
     first = [max(math.log10(own), -300), _LEAST_POWER] if own > 0 else [_LEAST_POWER]
+    perfect = not any(stated)  # then every ε allows more than the study does
+    nearby = Nearby(subject.result, math.log10(own) if own > 0 else -math.inf if perfect else math.nan)
     curve = Curve("Key against ε", caption, "Infidelity ε", _y_label(subject), True, _own(subject, own))
     yield from _grown(curve, _refined(evaluate, first, _POWER_STEP, 0.0), points)
 
@@ -82,6 +87,7 @@ def against_loss(subject: Subject, points: int | None = None) -> Iterator[Curve]
             return
         study, length = _open(study), origin
         caption = _forecast_caption(study, origin, dark_fitted)
+        caption += " Each proof is planned before its run." * bool(study.finite)
     in_km = any("distance" in key for key in shares)
     db_per_unit = (study.channel.attenuation_db_per_km or 0.0) if in_km else 1.0
     if not db_per_unit:
@@ -90,7 +96,11 @@ def against_loss(subject: Subject, points: int | None = None) -> Iterator[Curve]
 
     def evaluate(x: float) -> Point:
         x = x if x == length else float(f"{x:.3g}")
-        return _point(x - origin, lambda: certified(at_length(study, shares, x)))
+        if x == length and not subject.measured:
+            return _own(subject, x)
+        return _point(x - origin, lambda: nearby.key(x, at_length(study, shares, x)))
+
+    nearby = Nearby(subject.result, length)
 
     label = f"Distance (km, at {db_per_unit:g} dB/km)" if in_km else "Channel loss (dB)"
     if subject.measured or not shares:
@@ -125,15 +135,15 @@ def _y_label(subject: Subject) -> str:
 
 
 def _own(subject: Subject, x: float) -> Point:
-    return _point(x, lambda: subject.result)
+    return _point(x, lambda: Key(key_of(subject.result), subject.result.conditional))
 
 
-def _point(x: float, certify: Callable[[], Result]) -> Point:
+def _point(x: float, certify: Callable[[], Key]) -> Point:
     try:
-        result = certify()
+        amount, conditional = certify()
     except KeyboundError as error:
         return Point(x, "conflict" if isinstance(error, ConflictError) else "not certified")
-    return Point(x, "key" if key_of(result) else "no key", key_of(result), result.conditional)
+    return Point(x, "key" if amount else "no key", amount, conditional)
 
 
 def _refined(evaluate: Callable[[float], Point], first: list[float], step: float, farthest: float) -> Iterator[Point]:
@@ -159,7 +169,7 @@ def _grown(curve: Curve, source: Iterator[Point], points: int | None) -> Iterato
     found: dict[float, Point] = {}
     spent = 0.0
     for count in range(POINTS if points is None else points):
-        if points is None and count >= _FEWEST and spent > _SECONDS:
+        if points is None and any(count >= fewest and spent > seconds for fewest, seconds in _ENOUGH):
             return
         start = process_time()
         point = next(source)

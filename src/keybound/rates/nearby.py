@@ -1,0 +1,142 @@
+"""The keys of studies that differ from a result's in one number, as a curve needs them.
+
+Each has passed the checker. A finite key's search starts from its neighbour's, stops within about 1 %, and bounds
+nothing else. So it is some times faster than a whole result, and has no certificate.
+"""
+
+import math
+from typing import NamedTuple
+
+from flint import arb
+
+from keybound.core.asymptotic import Analysis
+from keybound.core.balls import precise
+from keybound.core.certificate import FORMAT, parse
+from keybound.core.errors import CertificateError, NotCertifiedError
+from keybound.core.finite.key import FiniteResult, leak, result_of, reviewed
+from keybound.core.finite.proofs import KeyProof
+from keybound.core.finite.run import NO_MISFIT, Misfit, Run, runs
+from keybound.core.named_proofs import StoredKeyProof, read_key_proof
+from keybound.core.result import CONDITIONS, Result
+from keybound.core.statistics.bases import BASIS_DEPENDENT, BASIS_UNTESTED
+from keybound.core.statistics.counts import CountTable
+from keybound.core.statistics.observations import observe
+from keybound.core.study.model import Study
+from keybound.core.verification import opened
+from keybound.rates.certified import certified
+from keybound.rates.diagnosis import require_consistent
+from keybound.rates.proof_search import Hint, score_of
+from keybound.rates.resolution import resolve
+from keybound.rates.run_proof import ProofBuilder
+from keybound.solver.conic import Tuning
+from keybound.solver.finite import Partition
+
+_ROUGH = Tuning(tolerance=1e-6)
+_SHORTFALL = 0.03  # of the key: the gain that the last step, which is taken untried, may still promise
+_SOLVES = 6
+_SMALL_MISFIT = 10.0  # nats; a larger one is worth finding anew for a wider source
+
+
+class Key(NamedTuple):
+    amount: float  # a finite run's bits, or else the rate
+    conditional: bool
+
+
+class _Start(NamedTuple):
+    hint: Hint
+    partition: Partition | None = None  # of a proof that is chosen after its run
+    misfit: Misfit | None = None  # of measured counts
+
+
+class Nearby:
+    """One curve. Each study has a place on it. With measured statistics a higher place must allow more sources."""
+
+    @precise
+    def __init__(self, result: Result, place: float) -> None:
+        """`place` is the result's own, or NaN if it has none."""
+        self._result, self._own = result, _starts_of(result)
+        self._starts: dict[float, dict[str, _Start]] = {} if math.isnan(place) else {place: self._own}
+        self._possible_from = math.inf if math.isnan(place) else place
+
+    @precise
+    def key(self, place: float, study: Study, table: CountTable | None = None) -> Key:
+        """Return a checked key of the study. Raises what `certified` does."""
+        if study.finite is None:
+            result = certified(study, table)
+            return Key(result.key_rate, result.conditional)
+        setup, table, prediction, warnings = resolve(study, table)
+        if study.data and place < self._possible_from:
+            require_consistent(Analysis(setup, table))
+            self._possible_from = place
+        warnings += observe(setup.parties, table, study.data).warnings
+        found, starts = [], {}
+        for run in runs(setup, table):
+            try:
+                key, starts[run.basis] = _Search(run, prediction).key(self._start(place, run))
+            except CertificateError as error:
+                raise NotCertifiedError(f"no bound could be certified: {error}.") from None
+            found.append((run, key))
+        self._starts[place] = starts
+        codes = {warning.code for warning in warnings}
+        length, cautions = reviewed(found, bool(codes & {BASIS_DEPENDENT, BASIS_UNTESTED}))
+        return Key(length.key_bits, bool(CONDITIONS.keys() & (codes | {warning.code for warning in cautions})))
+
+    def _start(self, place: float, run: Run) -> _Start:
+        """Return the nearest place's start, with the misfit of a lower place: its witness is one here too."""
+        known = {at: starts[run.basis] for at, starts in self._starts.items() if run.basis in starts}
+        own = self._own.get(run.basis, _Start(Hint()))
+        nearest = known[min(known, key=lambda at: abs(at - place))] if known else own
+        misfits = (start.misfit for at, start in sorted(known.items(), reverse=True) if at <= place and start.misfit)
+        misfit = next((found for found in misfits if found.divergence < _SMALL_MISFIT and not found.missed), None)
+        same_events = (run.setup.study.data is None) == (self._result.study.data is None)
+        return _Start(nearest.hint, (nearest.partition or own.partition) if same_events else None, misfit)
+
+
+def _starts_of(result: Result) -> dict[str, _Start]:
+    """Return what the result's own proofs say of where to begin."""
+    if result.finite is None or result.certificate["format"] != FORMAT:
+        return {}
+    contents = opened(result.certificate)
+    return {
+        run.basis: _Search(run, contents.table).start_from(
+            read_key_proof(parse(StoredKeyProof, result.certificate["keys"][run.basis]["proof"], "result"), run.model)
+        )
+        for run in runs(contents.setup, contents.table)
+    }
+
+
+class _Search(ProofBuilder):
+    def start_from(self, proof: KeyProof) -> _Start:
+        hint, x = Hint(proof.exponent / self._usual_exponent(), tuple(proof.guesses)), proof.multipliers.rows
+        for partition in self._partitions if self._run.after else ():
+            kept = [group for group in partition if x[group[0]]]
+            if kept and all(len({x[index] for index in group}) == 1 for group in partition):
+                return _Start(hint, kept)
+        return _Start(hint)
+
+    def key(self, start: _Start) -> tuple[FiniteResult, _Start]:
+        """Return a checked key, and where its neighbours should begin."""
+        run, misfit = self._run, NO_MISFIT
+        if run.setup.study.data:
+            misfit = start.misfit or run.misfit(self._witness()[0])
+            self._fixed += float(misfit.divergence)
+        partition = self._each
+        if run.after:
+            partition = start.partition or self._pruned(self.best_key()).choice.partition
+        cost = leak(run) + float(run.comparison_bits())
+
+        def negligible(score: float) -> float:
+            return max(_SHORTFALL * max(score - cost, 0.1 * cost), (cost - score) / 2)
+
+        trials = list(self._trials(start.hint, _ROUGH, negligible, _SOLVES, partition))
+        best = max(trials, key=score_of)
+        following = _Start(self.hint, partition if run.after else None, misfit)
+        if -math.inf < best.score < cost - 2 * self._gain:  # a key of 0 needs no proof
+            return result_of(run, arb(0), run.comparison_bits(), 1.0, 0.0), following._replace(hint=start.hint)
+        choice = self._advised(best, partition)
+        if best is trials[-1]:
+            choice = choice._replace(exponent=self.hint.exponent * self._usual_exponent())
+        held = self._try(choice)
+        exponent, multipliers = self._checked(held)
+        score = run.score(KeyProof(exponent, held.choice.guesses, self.omegas, multipliers), misfit)
+        return result_of(run, score, run.comparison_bits(), 1.0, 0.0), following
