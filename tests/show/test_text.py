@@ -53,8 +53,8 @@ def test_more_key_than_the_asymptotic_rate_suggests_is_explained():
     suggested = int(kb.key_rate(study).key_rate * 1e10 * 0.8 * 0.8 * 0.7)
     assert re.search(f"exceeds the {suggested:,} bits .* only the signal intensity", prose(study))
     assert "exceeds" not in prose(study.with_values({"finite.key_intensities": ["signal"]}))
-    measured = prose(kb.example("lucamarini-50km"))
-    assert "worst end of every interval" in measured
+    measured = prose(kb.example("lucamarini-50km", {"finite.leaked_bits": 1.3e9}))
+    assert "worst end of every interval" in measured and "does not use finite.leaked_bits" in measured
     assert "only the signal" not in measured
 
 
@@ -93,3 +93,9 @@ def test_a_warning_wraps_and_leaves_its_table_whole():
     assert last.strip() == table.strip()
     assert max(map(len, sentences)) <= 100
     assert all(line.startswith("  ") for line in sentences[1:])
+
+
+def test_the_paper_s_rate_stands_beside_the_best():
+    result = kb.key_rate(kb.example("decoy-bb84", {"channel.dark_count_probability": 1e-5}))
+    best, papers = (float(found) for found in re.findall(r"key rate +>= (\S+)", result_text(result)))
+    assert (best, papers) == pytest.approx((result.key_rate, result.paper_key_rate), rel=1e-4) and best > papers

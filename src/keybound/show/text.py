@@ -1,5 +1,6 @@
 """A result as text. Displayed digits round toward less key."""
 
+import math
 import textwrap
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
@@ -69,7 +70,7 @@ def pulse_name(study: "Study") -> str:
 def excess_note(result: "Result") -> str:
     """Return why a run has more key than the asymptotic rate suggests, or nothing if it has not."""
     run, finite = result.finite, result.study.finite
-    if run is None or finite is None:
+    if run is None or finite is None or not proves_rate(result):
         return ""
     suggested = result.key_rate * finite.rounds * float(key_setting_share(parse(result.study)))
     if run.key_bits <= suggested:
@@ -78,7 +79,10 @@ def excess_note(result: "Result") -> str:
     if result.single_photon_yield is not None:
         others = set(finite.key_intensities or ()) - {SIGNAL}
         causes += ["counts only the signal intensity"] * bool(others)
-        causes += ["takes no key from Alice's vacuum"] * protocol_named(result.study.protocol).vacuum_key
+        vacuum = protocol_named(result.study.protocol).vacuum_key and result.key_rate <= result.paper_key_rate
+        causes += ["takes no key from Alice's vacuum"] * vacuum
+    if run.keys:
+        causes.append("takes no key from X")
     if finite.leaked_bits is not None:
         causes.append("does not use finite.leaked_bits")
     listed = f"{', '.join(causes[:-1])}{',' * (len(causes) > 2)} and {causes[-1]}" if len(causes) > 1 else causes[0]
@@ -101,19 +105,33 @@ def proof_time(result: "Result") -> str | None:
     return result.study.finite.design if result.study.finite else None
 
 
+def proves_rate(result: "Result") -> bool:
+    """Return whether the asymptotic figures say anything. A certificate may hold a finite key alone."""
+    return "keys" not in result.certificate or "asymptotic" in result.certificate
+
+
+def proves_run_errors(result: "Result") -> bool:
+    """Return whether a run's phase-error rate says anything. Its key does not rest on it."""
+    return all(key.get("reported") for key in result.certificate.get("keys", {}).values())
+
+
 def _run(result: "Result") -> Iterator[str]:
     run, finite = result.finite, result.study.finite
     if run is None or finite is None:
         return
     kind = "a forecast" if run.forecast else "from the measured counts"
     yield f"  {'key length':<20}   {run.key_bits:,} bit{'s' * (run.key_bits != 1)}"
+    for key in run.keys:
+        parts = f"of {int(key.sifted_bits):,} sifted, with at most {math.ceil(key.leaked_bits):,} disclosed"
+        yield f"    {f'from {key.basis}':<18}   {key.key_bits:,} bit{'s' * (key.key_bits != 1)}, {parts}"
     yield from _speed(result)
     yield ""
     yield f"Finite run of {finite.rounds:,} rounds ({kind}; the proof is not peer-reviewed)"
     if why := forecast_note(result):
         yield _filled(why, "  ", "  ")
     yield f"  {'sifted key':<20}   {int(run.sifted_bits):,} bits"
-    yield _line("phase-error rate", run.phase_error_rate, "", up=True)
+    if proves_run_errors(result):
+        yield _line("phase-error rate", run.phase_error_rate, "in either basis" * bool(run.keys), up=True)
     estimated = ", estimated" * (finite.leaked_bits is None)
     yield _line("error correction", run.leaked_bits, f"bits disclosed{estimated}", up=True)
     yield f"  {'proof chosen':<20}   {DESIGNS[proof_time(result) or 'before']}"
@@ -122,9 +140,13 @@ def _run(result: "Result") -> Iterator[str]:
 
 def _asymptotic(result: "Result") -> Iterator[str]:
     units, decoy = protocol_named(result.study.protocol).units, result.single_photon_yield is not None
+    if not proves_rate(result):
+        yield "  Nothing: the certificate holds the finite key alone."
+        return
     yield _line("key rate", result.key_rate, units.key_rate, up=False)
     if result.finite is None:
         yield from _speed(result)
+    yield _line("paper's key rate", result.paper_key_rate, "by the formula of arXiv:2503.07223", up=False)
     yield _line("phase-error rate", result.phase_error_rate, "of single photons" * decoy, up=True)
     yield _line("bit-error rate", result.bit_error_rate, "", up=True)
     yield _line("key yield", result.key_yield, units.key_yield, up=False)

@@ -194,3 +194,27 @@ def test_the_user_s_own_words_stand_at_the_head_as_text():
 def test_bad_arguments_in_python(arguments, complaint):
     with pytest.raises(kb.InputError, match=complaint):
         kb.report(**{"source": example("bb84")} | arguments)
+
+
+def test_two_keys_are_shown_with_their_sum_and_checked():
+    values = {"finite.key_bases": ["Z", "X"], "finite.alice_key_basis": 0.6, "finite.bob_key_basis": 0.6}
+    result = kb.key_rate(example("finite-bb84", values))
+    html, (z, x) = kb.report(result, points=0), (key.key_bits for key in result.finite.keys)
+    code, out, _ = verified(html)
+    assert code == 0 and z > x > 0
+    assert re.search(f"key length +{z + x:,} bits\n +from Z +{z:,} bits.*\n +from X +{x:,} bits", out)
+    for figure in (f"Key from X</dt><dd> {x:,}", r"formula</dt><dd>≥ [\d.]+"):
+        assert "was edited: for " in verified(resealed(edited(html, figure))).err
+
+
+def test_a_finite_key_alone_shows_no_figure_that_it_does_not_prove(result):
+    certificate = json.loads(json.dumps(result.certificate))
+    claims = certificate["result"]
+    del certificate["asymptotic"], certificate["keys"]["Z"]["reported"]
+    del claims["finite"]["phase_error_rate"], claims["finite"]["key_carrying_bits"]
+    certificate["result"] = {name: claims[name] for name in ("finite", "warnings")}
+    html = kb.report(certificate, points=2)
+    code, out, _ = verified(html)
+    assert code == 0 and f"{result.finite.key_bits:,} bits" in out and "the finite key alone" in out
+    for text in (out.partition("Assumptions")[0], html.partition('id="vouched"')[0]):
+        assert not re.search("phase-error rate|key rate|exceeds", text, re.IGNORECASE)

@@ -21,6 +21,9 @@ class Field(NamedTuple):
 
 FIELDS = {
     "Secret bits per second": Field("bits_per_second", "≥"),
+    "Key from Z": Field("finite.keys.0.key_bits", ""),
+    "Key from X": Field("finite.keys.1.key_bits", ""),
+    "By the paper's formula": Field("paper_key_rate", "≥"),
     "Sifted key": Field("finite.sifted_bits", ""),
     "Phase-error rate of the run": Field("finite.phase_error_rate", "≤"),
     "Error correction": Field("finite.leaked_bits", "≤"),
@@ -38,7 +41,10 @@ def written(result: object, field: Field) -> str | None:
     """Return a number of a result or of a certificate's claims, rounded toward less key, or None if it has none."""
     value: Any = result
     for name in field.path.split("."):
-        value = value.get(name) if isinstance(value, Mapping) else getattr(value, name, None)
+        if isinstance(value, list | tuple):
+            value = value[int(name)] if value else None
+        else:
+            value = value.get(name) if isinstance(value, Mapping) else getattr(value, name, None)
     return None if value is None else bound(value, up=field.sign == "≤") if field.sign else bound(int(value))
 
 

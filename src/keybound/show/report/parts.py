@@ -13,7 +13,7 @@ from keybound.show.labels import number
 from keybound.show.report import bloch, chart
 from keybound.show.report.figures import FIELDS, bound, count_cells, written
 from keybound.show.report.subject import rate_basis, rate_unit
-from keybound.show.text import DESIGNS, excess_note, forecast_note, proof_time
+from keybound.show.text import DESIGNS, excess_note, forecast_note, proof_time, proves_rate, proves_run_errors
 
 
 def part(name: str, *arguments: Any) -> str:
@@ -41,6 +41,7 @@ def environment() -> Environment:
     found.globals |= {"verdict": title, "excess_note": excess_note, "forecast_note": forecast_note}
     found.globals |= {"FIELDS": FIELDS, "written": written, "count_cells": count_cells}
     found.globals |= {"DESIGNS": DESIGNS, "proof_time": proof_time}
+    found.globals |= {"proves_rate": proves_rate, "proves_run_errors": proves_run_errors}
     return found
 
 
