@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import chain
 
 import numpy as np
 
@@ -12,21 +13,23 @@ from keybound.core.guesses import VACUUM_CLASS
 from keybound.core.problem import layout_of
 from keybound.core.protocols.assembly import KEY, VACUUM, Linear
 from keybound.solver.bounds import TUNINGS, certify
-from keybound.solver.carriers import LEAST_FOR_VACUUM, LEAST_GUESS, CarrierTerms, FreeGuesses
+from keybound.solver.carriers import LEAST_FOR_VACUUM, LEAST_GUESS, CarrierTerms, FreeGuesses, grid_loss
 from keybound.solver.conic import Tuning
 from keybound.solver.hermitian import Array
 from keybound.solver.program import Program
 
 WORTHWHILE = 1e-3  # the least share of the key that is worth further solves
-_ROUNDS = 4
+_ROUNDS, _FINENESS = 5, 0.25
+_CLOSE = 5e-6  # bits for each carrier, which a further round might still gain
 
 
 class JointSearch:
-    """`program` is the paper's, and `attacks` are solutions of it. Nothing is checked until `proof`."""
+    """`program` is the paper's, and `attacks` its solutions, the phase errors' first. Nothing is checked until `proof`."""
 
     def __init__(self, analysis: Analysis, program: Program, attacks: Sequence[Array]) -> None:
         self._analysis, self._program = analysis, program
-        self.ceiling, self.guesses = min(map(self._against, attacks), default=(0.0, ()))
+        found = list(map(self._against, attacks))
+        self.ceiling, self.guesses = min(score for score, _ in found), found[0][1]
 
     def _against(self, attack: Array) -> tuple[float, tuple[float, ...]]:
         """Return the score that no guesses can exceed, since this attack exists, and its own phase-error rates."""
@@ -55,26 +58,20 @@ class JointSearch:
     def tune(self, tuning: Tuning = TUNINGS[0]) -> float:
         """Move `guesses` to the best ones, and return about the score that they give."""
         analysis, vacuum = self._analysis, len(self.guesses) > VACUUM_CLASS
+        leaks = bool(layout_of(analysis.problem).epsilon)
         if vacuum:  # the paper's program does not couple the vacuum's components
-            errors = [errors for own in analysis.carriers.values() for errors in own.errors]
-            self._program = Program(analysis.problem, [projection for own in errors for projection in own.objective])
+            errors = [own.objective for carrier in analysis.carriers.values() for own in carrier.errors]
+            self._program = self._program.coupling(analysis.problem, [*chain(*errors)])
         terms = CarrierTerms(
             self._program.measurement, [(kind, (0, 1), own) for kind, own in analysis.carriers.items()]
         )
-        moving = [[0], [1], *[[VACUUM_CLASS]] * (vacuum and bool(layout_of(analysis.problem).epsilon))]
-        fineness, score = 1.0, -math.inf
+        moving, score = [[0], [1], *[[VACUUM_CLASS]] * (vacuum and leaks)], -math.inf
         for _ in range(_ROUNDS):
-            before = np.array(self.guesses)
-            self.guesses, found = self._program.best_guesses(
-                terms, FreeGuesses(0, self.guesses, moving, fineness), tuning
-            )
-            after = np.array(self.guesses)
-            moved = float(
-                ((np.sqrt(after) - np.sqrt(before)) ** 2 + (np.sqrt(1 - after) - np.sqrt(1 - before)) ** 2).max()
-            )
-            if not found > score + 1e3 * tuning.tolerance * abs(found) or (moved < 1e-5 and fineness < 1):
-                return max(score, found)
-            fineness, score = 0.1 if moved < 1e-3 else 1.0, found
+            free = FreeGuesses(0, self.guesses, moving, _FINENESS)
+            self.guesses, found = self._program.best_guesses(terms, free, tuning)
+            score, gained = max(score, found), found - score
+            if not gained > 0 or max(map(grid_loss, free.centres, self.guesses)) < _CLOSE:
+                break
         return score
 
     def proof(self) -> JointProof | None:

@@ -22,7 +22,7 @@ from keybound.rates.omega import aligned_omega
 from keybound.rates.prediction import expectation
 from keybound.rates.rounding import coded_omega, partitions, rounded_guess, rounded_up, to_digits
 from keybound.solver.bounds import FEASIBLE, TUNINGS
-from keybound.solver.carriers import LEAST_FOR_VACUUM, FreeGuesses, Logarithms, factor_logarithms
+from keybound.solver.carriers import LEAST_FOR_VACUUM, FreeGuesses, Logarithms, factor_logarithms, grid_loss
 from keybound.solver.conic import Tuning
 from keybound.solver.finite import Partition, RunProgram, RunSolution
 
@@ -102,7 +102,7 @@ class ProofSearch:
         self._price = run.groups * _LN2  # of a bit of the code
         self._fixed = float(run.budget())
         self._typical = self._fixed + run.after * self._price * 15 * len(self._partitions[0])
-        self._coarser: dict[object, RunProgram] = {}
+        self._coarser: dict[tuple[tuple[int, ...], ...], RunProgram] = {}
         self._program = self._program_for(self._counts, run.finite.rounds * self._support)
 
     def _program_for(
@@ -206,7 +206,8 @@ class ProofSearch:
         if len(partition) == len(self._each):
             return self._program
         if (name := tuple(map(tuple, partition))) not in self._coarser:
-            self._coarser = {name: self._program_for(self._counts, self._run.finite.rounds, partition)}
+            self._coarser = {own: kept for own, kept in self._coarser.items() if [*map(list, own)] in self._partitions}
+            self._coarser[name] = self._program_for(self._counts, self._run.finite.rounds, partition)
         return self._coarser[name]
 
     def _try(self, choice: Choice, tuning: Tuning = TUNINGS[0], *, free: bool = False) -> Trial:
@@ -256,9 +257,5 @@ class ProofSearch:
 
 
 def _grid_loss(trial: Trial) -> float:
-    """Return about the bits that the grid of guesses has hidden. Its steps grow with the distance from its centre."""
     moves = zip(trial.choice.guesses, trial.solution.guesses, trial.solution.carriers.values(), strict=True)
-    return sum(
-        abs(carriers) * new * (1 - new) * math.log(new * (1 - old) / old / (1 - new)) ** 2 / 16
-        for old, new, (carriers, _) in moves
-    )
+    return sum(abs(carriers) * grid_loss(old, new) for old, new, (carriers, _) in moves)

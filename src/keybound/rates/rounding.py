@@ -46,7 +46,10 @@ def rounded_up(x: Sequence[float], counts: Sequence[float], exponent: float, pri
             raised = max(value, _SMALLEST) if value > -_SMALLEST else value
             if count * abs(value) < price:  # it is about 0, so any number will do that the count cannot notice
                 raised = max(raised, min(abs(exponent), price / (count + 1)) / 2) if value > 0 else raised
-            for digits in range(1, choice_cost.MOST_DIGITS + 1):
+            fewest = (
+                int(math.log2(1 + count * abs(raised) / price)) - 8
+            )  # fewer pay only by luck, which later ones keep
+            for digits in range(min(max(fewest, 1), choice_cost.MOST_DIGITS), choice_cost.MOST_DIGITS + 1):
                 if (option := to_digits(raised, digits, math.ceil)) < 1:
                     options.setdefault(option, choice_cost.x_length(option, exponent))
                     if count * (option - value) < price * (1 - option) / 4:

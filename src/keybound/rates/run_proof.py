@@ -59,7 +59,7 @@ class ProofBuilder(ProofSearch):
             return best
         if (
             len(best.choice.guesses) > VACUUM_CLASS
-            and best.solution.carriers[VACUUM_CLASS][0] * best.choice.exponent < worth
+            and best.solution.carriers[VACUUM_CLASS][0] * best.choice.exponent < 4 * self._price
         ):
             best = max(best, self._try(best.choice._replace(guesses=best.choice.guesses[:VACUUM_CLASS])), key=score_of)
         kept: list[Sequence[int]] = []
@@ -87,7 +87,8 @@ class ProofBuilder(ProofSearch):
     def _retuned(self, best: Trial) -> Trial:
         """Pruning lowers the budget, which moves the best s and e. Where bits are dear, some round more luckily."""
         tuned = self._tuned(best.choice.partition, self._try(best.choice, free=True))
-        other = max(best, self._held(tuned), key=score_of)
+        moved = tuned.score > best.score + self._price / best.choice.exponent or tuned.choice != best.choice
+        other = max(best, self._held(tuned), key=score_of) if moved else best
         exponent, (first, second, *rest), partition = other.choice
         if self._price / exponent > _DEAR * other.score > 0 and len(self._run.model.problem.components) < _PRUNING_WORK:
             nearby = product((0.85, 1, 1.17), (0.95, 0.975, 1, 1.025, 1.05) if max(first, second) < 0.5 else (1,))

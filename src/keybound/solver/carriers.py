@@ -139,3 +139,8 @@ class FreeGuesses(NamedTuple):
 
 def factor_logarithms(exponent: float, guesses: Sequence[float]) -> Logarithms:
     return {index: (-exponent * math.log(2 - 2 * e), -exponent * math.log(2 * e)) for index, e in enumerate(guesses)}
+
+
+def grid_loss(centre: float, found: float) -> float:
+    """Return about the bits per carrier that a grid hides. Its steps grow with the distance from its centre."""
+    return found * (1 - found) * math.log(found * (1 - centre) / centre / (1 - found)) ** 2 / 16

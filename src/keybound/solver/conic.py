@@ -146,7 +146,7 @@ class Conic:
             return self._failure()
         primal, dual = np.array(found.x), np.array(found.z)
         residual = float(abs(matrix @ primal + found.s - constants).max())
-        margin = 2 * float(abs(dual @ matrix - objective).max())
+        margin = 2 * float(abs(_times(dual, matrix) - objective).max())
         if not math.isfinite(residual + margin):
             return self._failure()
         return Solution(float(objective @ primal), primal, dual, residual, max(margin, 1e-15))
@@ -165,6 +165,12 @@ class Conic:
 
     def _failure(self) -> Solution:
         return Solution(math.nan, np.zeros(self.variable_count), np.zeros(self._row_count), math.inf, 1.0)
+
+
+def _times(vector: Array, matrix: csc_array) -> Array:
+    """Return vector @ matrix. SciPy would first build the transpose, which takes longer for a small program."""
+    columns = np.arange(matrix.shape[1]).repeat(np.diff(matrix.indptr))
+    return np.bincount(columns, matrix.data * vector[matrix.indices], matrix.shape[1])
 
 
 @lru_cache(maxsize=32)

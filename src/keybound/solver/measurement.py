@@ -89,9 +89,14 @@ class Measurement:
         if len(self._unknown):
             shift = -root * np.sqrt(leak * (1 - epsilon)) / (upper + leak)
             self._add_perpendiculars(z, single, root, np.sqrt(kept), shift)
-        self._groups = [self._add_group(members) for members in groups]
-        self._group_of = {member: group for group in self._groups for member in group.members}
+        self._group_of: dict[int, _Group] = {}
+        self.couple(objective)
         self._variable_count = conic.variable_count
+
+    def couple(self, objective: Objective) -> None:
+        """Add the blocks that an objective needs. If its components have no ⊥, that can be done at any time."""
+        for members in coupled_groups(objective):
+            self._group_of |= dict.fromkeys(members, self._add_group(members))
 
     def _add_perpendiculars(self, z: Array, single: Array, root: Array, stretch: Array, shift: Array) -> None:
         """Add the blocks on {φ̂, w}, where φ = root · φ̂ and ⊥ = stretch · w + shift · φ̂."""

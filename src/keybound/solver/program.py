@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from keybound.core.problem import Multipliers, Objective, Problem
+from keybound.core.problem import Multipliers, Objective, Problem, layout_of
 from keybound.core.proof.witness import Witness
 from keybound.solver.carriers import CarrierTerms, FreeGuesses
 from keybound.solver.conic import Conic, Solution, Tuning
@@ -66,6 +66,13 @@ class Program:
             conic.nonnegative(self._moves.shape, (self._moves[..., None], 1.0))
             signs = np.sign(self._factors[self._giving, None]) * [1, -1]
             conic.add(self._targets[self._giving, None], self._moves, signs)
+
+    def coupling(self, problem: Problem, objective: Objective) -> "Program":
+        """Return a program for an objective that couples more. Without unknown parts that needs no new blocks."""
+        if layout_of(problem).epsilon:
+            return Program(problem, objective)
+        self.measurement.couple(objective)
+        return self
 
     def maximize(self, objective: Objective, tuning: Tuning) -> Proposal:
         return self._solve(self.measurement.coefficients_of(objective), tuning)[0]

@@ -95,6 +95,7 @@ class Code:
         settings: Iterable[Setting] = product(*(sorted(own, key=repr) for own in parties.schedule.pulses))
         for setting, (basis, outcome) in product(settings, cells):
             self._families[family_of(parties, basis, (setting, outcome))].append((setting, outcome))
+        self._matched = {(own[0], cell) for own, cells in self._families.items() if is_matched(own) for cell in cells}
 
     def length(
         self,
@@ -112,7 +113,7 @@ class Code:
         values = {
             (e.basis, cell): value for e, value in zip(self._events, x, strict=False) for cell in e.cells if value
         }
-        unmatched = any(not is_matched(family_of(self._parties, *place)) for place in values)
+        unmatched = not self._matched.issuperset(values)
         bits += 1  # whether the families that sifting drops follow too
         needed: list[float] = []
         for family, cells in self._families.items():
