@@ -22,7 +22,7 @@ class ExponentSearch:
             at, other = min(across, key=lambda seen: abs(seen[0] - here))
             step = (at - here) * min(excess / (excess - other), 0.8)
         else:
-            power = 1.5
+            power = 2.0
             if self._seen and abs(here - self._seen[-1][0]) > 0.02:
                 power = min(max((excess - self._seen[-1][1]) / (here - self._seen[-1][0]), 0.7), 10.0)
             step = min(max(-excess / power, -3.0), 3.0 if excess < -6 else 1.5)

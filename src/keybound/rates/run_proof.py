@@ -89,9 +89,15 @@ class ProofBuilder(ProofSearch):
         tuned = self._tuned(best.choice.partition, self._try(best.choice, free=True))
         moved = tuned.score > best.score + self._price / best.choice.exponent or tuned.choice != best.choice
         other = max(best, self._held(tuned), key=score_of) if moved else best
-        exponent, (first, second, *rest), partition = other.choice
+        exponent, partition, (first, second, *rest) = (
+            tuned.choice.exponent,
+            tuned.choice.partition,
+            other.choice.guesses,
+        )
         if self._price / exponent > _DEAR * other.score > 0 and len(self._run.model.problem.components) < _PRUNING_WORK:
-            nearby = product((0.85, 1, 1.17), (0.95, 0.975, 1, 1.025, 1.05) if max(first, second) < 0.5 else (1,))
+            if first == second:  # go around the best guess, and not around its rounding
+                first = second = sum(tuned.solution.guesses[:VACUUM_CLASS]) / 2
+            nearby = product((0.75, 0.87, 1, 1.15), (0.93, 0.965, 1, 1.035) if max(first, second) < 0.5 else (1,))
             coded = (
                 self._coded(Choice(min(a * exponent, self._largest), (b * first, b * second, *rest), partition))
                 for a, b in nearby
