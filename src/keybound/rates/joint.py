@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from contextlib import suppress
 from itertools import chain
 
-import numpy as np
-
 from keybound.core.asymptotic import Analysis, JointProof
 from keybound.core.errors import NotCertifiedError
 from keybound.core.guesses import VACUUM_CLASS
@@ -24,7 +22,7 @@ _CLOSE = 5e-6  # bits for each carrier, which a further round might still gain
 
 
 class JointSearch:
-    """`program` is the paper's, and `attacks` its solutions, the phase errors' first. Nothing is checked until `proof`."""
+    """`program` is the paper's, and `attacks` its solutions, the phase errors' first. Only `proof` is checked."""
 
     def __init__(self, analysis: Analysis, program: Program, attacks: Sequence[Array]) -> None:
         self._analysis, self._program = analysis, program
