@@ -33,14 +33,14 @@ PANELS: dict[str, tuple[dict[str, Any], list[dict[str, Any]]]] = {
 
 
 def curve(tables: dict[str, Any], sources: list[dict[str, Any]], epsilon: float) -> dict[float, float]:
-    """Return the certified key rate by distance, in smaller steps where it ends."""
+    """Return the certified rate of the paper's formula by distance, in smaller steps where it ends."""
     rates, distance, step = {}, 0.0, float(STEP_KM)
     while step >= STEP_KM / 8:
         studies = (
             kb.Study(**tables, source=source | {"epsilon": epsilon}, channel={"distance_km": distance})
             for source in sources
         )
-        rates[distance] = rate = max(kb.key_rate(study).key_rate for study in studies)
+        rates[distance] = rate = max(kb.key_rate(study).paper_key_rate for study in studies)
         step /= 1 if rate > LOWEST_RATE and step == STEP_KM else 2
         distance += step if rate > LOWEST_RATE or not distance else -step
     return dict(sorted(rates.items()))

@@ -68,6 +68,13 @@ def test_no_even_choice_of_bases_beats_the_optimum(rounds, start):
     assert best > 0.999 * max(bits(study, share) for share in (0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.95))
 
 
+@pytest.mark.parametrize("start", [0.1, 0.9])
+def test_bases_that_are_alike_keep_the_study_s_lead(start):
+    study = BOTH.with_values({"finite.rounds": 1e9, **dict.fromkeys(BASES, start)})
+    best = kb.key_rate(study.with_values({"optimize": dict.fromkeys(BASES, (0, 1))}))
+    assert best.study.finite.alice_key_basis == pytest.approx(start, abs=0.1)
+
+
 def test_the_x_key_alone_is_optimised_where_z_has_none():
     study = BOTH.with_values({"finite.alice_key_basis": 0.1, "finite.leaked_bits": {"Z": 1e6, "X": 1e4}})
     best = kb.key_rate(study.with_values({"optimize": {"finite.bob_key_basis": (0.01, 0.3)}})).finite

@@ -79,7 +79,9 @@ class _RunSearch:
         if not (near and has_key):
             for other in list(self._other_hills(top)):
                 if self._key(found := self._top(other, _ROUGH)) > self._key(top) * (1 - 5 * _ROUGH):
-                    top = max(top, self._top(found), key=self._key)
+                    # Where Z and X are alike, rounding must not decide which of them leads.
+                    least = self._key(top) * (1 + 3 * TOLERANCE * self._land.both_bases)
+                    top = found if self._key(found := self._top(found)) > least else top
             if self._land.price_code(top):
                 top = self._top(top)
         return self._without_tags(top)
