@@ -6,12 +6,16 @@ import json
 
 import numpy as np
 import pytest
+from scipy.stats import poisson
 
 import keybound as kb
 from keybound.core.balls import precise
+from keybound.core.finite.run import Run
+from keybound.core.problem import Multipliers
 from keybound.core.study.setup import parse
+from keybound.core.verification import opened
 from tests.core.devices.eavesdropping import BB84, KEY_BASIS, ROUNDS, channel, entropy, judged, shares_of_truth
-from tests.core.devices.optics import DETECTORS
+from tests.core.devices.optics import DETECTORS, slotted
 from tests.core.devices.remembering import DARK, PATTERNS, SIGNAL, STEER, Bob, operators, played
 
 CLOCK = {"clock_hz": 100}
@@ -107,6 +111,77 @@ def test_traces_from_flashes_beat_a_count_of_avalanches_that_leaves_out_the_gaps
     in_slots = with_column(truth, "avalanches", lambda r: (r["basis"] == "X") * sum(map(float, list(r.values())[2:4])))
     assert min(shares(in_slots, bob)) > 1.1
     assert 0.4 < min(found := shares(truth, bob)) <= max(found) <= 1
+
+
+def test_afterpulses_that_are_steered_onto_single_photons_do_not_beat_decoy_states():
+    """Eve blocks all other pulses, so every row is that of single photons times their share."""
+    bob, means = Bob("hold-off", 0.9, afterpulse=0.1), {"signal": 0.5, "decoy": 0.1, "vacuum": 0}
+    single = played(bob, [(1, STEERED)], channel(0.5))
+    header, *lines = (line.split(",") for line in single.counts.splitlines())
+    ones = {name: mean * np.exp(-mean) for name, mean in means.items()}
+    rows = [[name, *line[:2], *(one * float(n) for n in line[2:])] for name, one in ones.items() for line in lines]
+    counts = "\n".join(",".join(map(str, row)) for row in (["intensity", *header], *rows))
+    truth = single._replace(counts=counts, secret=single.secret * ones["signal"], leak=single.leak * ones["signal"])
+    assert 0.75 < min(found := shares(truth, bob, source={"intensities": means})) <= max(found) <= 1
+
+
+@pytest.mark.parametrize("key_basis", [None, 0.3, 0.9])
+@pytest.mark.parametrize("missing", [None, "X0"])
+@precise
+def test_a_round_that_a_trace_hits_is_a_measurement_of_the_problem(key_basis, missing):
+    """Its outcomes, worked back from Bob's true operators, are positive, sum to at most 1, and meet every bound."""
+    efficiency = {name: 0.8 * (name != missing) for name in DETECTORS}
+    table = Bob("hold-off", key_basis, tuple(efficiency.values()), afterpulse=0.01).table()
+    forms = parse(kb.Study(protocol="bb84", receiver=table, channel=CLOCK)).parties.operators
+    for hit in (name for name in DETECTORS if name != missing):
+        darks = {name: float(name == hit) for name in DETECTORS}
+        bob = slotted({name: (own, own) for name, own in efficiency.items()}, darks, key_basis, most=3)
+        outcomes, one = {}, np.eye(len(bob.z))
+
+        def value(form, outcomes=outcomes, one=one):
+            return sum((float(w) * outcomes.get(k, 0) for k, w in form.weights.items()), float(form.constant) * one)
+
+        for result, form in forms.counted.items():
+            own = forms.hits[result] if result < 2 and hit[0] == "X" else form
+            outcome, weight = next(iter(own.weights.items()))
+            outcomes[outcome] = (bob.clicks[f"X{result}"] if result < 2 else bob.cross) / float(weight)
+        counted = {outcome for form in forms.counted.values() for outcome in form.weights}
+        for rest in set(range(forms.outcomes)) - counted:
+            outcomes[rest] = (bob.z - value(forms.key_least)) / float(forms.key_least.weights[rest])
+        positive = [*outcomes.values(), one - sum(outcomes.values()), bob.z - value(forms.key_least)]
+        positive += [value(forms.key_most) - bob.z] if forms.key_most else []
+        positive += [-value(forms.upper_side)] if forms.upper_side else []
+        assert min(np.linalg.eigvalsh(operator)[0] for operator in positive) > -1e-12, hit
+
+
+@precise
+def test_a_hit_earns_its_factor_times_its_event_s():
+    """Every X result earns 1.5 here, and only the Z clicks beside it pay for that. A hit has none, so z ≥ 0.5."""
+    setup = parse(
+        kb.Study(
+            protocol="bb84",
+            receiver=Bob("hold-off", None, afterpulse=0.01).table(),
+            channel=CLOCK,
+            finite={"rounds": 1e6},
+        )
+    )
+    model = Run(setup, setup.predict()).model
+    x = [-0.5 if event.basis == "X" else 0.1 for event in model.events]
+    model.overhead({}, [0], Multipliers([*x, 0.501], [[[1e-9], [0, 1e-9]]], [], []))
+    with pytest.raises(kb.CertificateError):
+        model.overhead({}, [0], Multipliers([*x, 0.499], [[[1e-9], [0, 1e-9]]], [], []))
+
+
+@precise
+def test_counted_avalanches_bound_their_mean_from_above():
+    """At the mean that is used, so few are rarer than one interval may fail, even if they come in pairs."""
+    counts = "basis,sent,detections,errors,avalanches\nZ,1000000,400,0,\nX,1000000,400,0,400"
+    study = kb.Study(
+        protocol="bb84", receiver=Bob("hold-off", afterpulse=0.01).table(), channel=CLOCK, data={"counts": counts}
+    )
+    tested, most = opened(kb.key_rate(study).certificate).analysis.observations.hit_budget
+    mean = float(most / sum(tested.values())) * 1e6
+    assert 1e-18 < poisson.cdf(200, mean / 2) < 1e-10 / 6
 
 
 def dephasing(transmittance, error):
