@@ -15,7 +15,7 @@ from keybound.core.problem import Multipliers
 from keybound.core.study.setup import parse
 from keybound.core.verification import opened
 from tests.core.devices.eavesdropping import BB84, KEY_BASIS, ROUNDS, channel, entropy, judged, shares_of_truth
-from tests.core.devices.optics import DETECTORS, slotted
+from tests.core.devices.optics import DETECTORS, random_receiver, slotted
 from tests.core.devices.remembering import DARK, PATTERNS, SIGNAL, STEER, Bob, operators, played
 
 CLOCK = {"clock_hz": 100}
@@ -129,29 +129,41 @@ def test_afterpulses_that_are_steered_onto_single_photons_do_not_beat_decoy_stat
 @pytest.mark.parametrize("missing", [None, "X0"])
 @precise
 def test_a_round_that_a_trace_hits_is_a_measurement_of_the_problem(key_basis, missing):
-    """Its outcomes, worked back from Bob's true operators, are positive, sum to at most 1, and meet every bound."""
     efficiency = {name: 0.8 * (name != missing) for name in DETECTORS}
     table = Bob("hold-off", key_basis, tuple(efficiency.values()), afterpulse=0.01).table()
     forms = parse(kb.Study(protocol="bb84", receiver=table, channel=CLOCK)).parties.operators
     for hit in (name for name in DETECTORS if name != missing):
         darks = {name: float(name == hit) for name in DETECTORS}
         bob = slotted({name: (own, own) for name, own in efficiency.items()}, darks, key_basis, most=3)
-        outcomes, one = {}, np.eye(len(bob.z))
+        assert least_slack(forms, bob, hit_in_x=hit[0] == "X") > -1e-12, hit
 
-        def value(form, outcomes=outcomes, one=one):
-            return sum((float(w) * outcomes.get(k, 0) for k, w in form.weights.items()), float(form.constant) * one)
 
-        for result, form in forms.counted.items():
-            own = forms.hits[result] if result < 2 and hit[0] == "X" else form
-            outcome, weight = next(iter(own.weights.items()))
-            outcomes[outcome] = (bob.clicks[f"X{result}"] if result < 2 else bob.cross) / float(weight)
-        counted = {outcome for form in forms.counted.values() for outcome in form.weights}
-        for rest in set(range(forms.outcomes)) - counted:
-            outcomes[rest] = (bob.z - value(forms.key_least)) / float(forms.key_least.weights[rest])
-        positive = [*outcomes.values(), one - sum(outcomes.values()), bob.z - value(forms.key_least)]
-        positive += [value(forms.key_most) - bob.z] if forms.key_most else []
-        positive += [-value(forms.upper_side)] if forms.upper_side else []
-        assert min(np.linalg.eigvalsh(operator)[0] for operator in positive) > -1e-12, hit
+@pytest.mark.parametrize("key_basis", [0.3, 0.5, 0.9])
+@precise
+def test_any_splitter_that_fits_its_table_is_a_measurement_of_the_problem(key_basis):
+    for seed in range(4):
+        table, bob = random_receiver(np.random.default_rng(seed), key_basis, 10 ** -(1 + seed))
+        assert least_slack(parse(kb.Study(protocol="bb84", receiver=table)).parties.operators, bob) > -1e-12
+
+
+def least_slack(forms, bob, *, hit_in_x=False):
+    """Work the outcomes back from Bob's true operators. Return the least eigenvalue of all that must be positive."""
+    outcomes, one = {}, np.eye(len(bob.z))
+
+    def value(form):
+        return sum((float(w) * outcomes.get(k, 0) for k, w in form.weights.items()), float(form.constant) * one)
+
+    for result, form in forms.counted.items():
+        own = forms.hits[result] if result < 2 and hit_in_x else form
+        outcome, weight = next(iter(own.weights.items()))
+        outcomes[outcome] = (bob.clicks[f"X{result}"] if result < 2 else bob.cross) / float(weight)
+    counted = {outcome for form in forms.counted.values() for outcome in form.weights}
+    for rest in set(range(forms.outcomes)) - counted:
+        outcomes[rest] = (bob.z - value(forms.key_least)) / float(forms.key_least.weights[rest])
+    positive = [*outcomes.values(), one - sum(outcomes.values()), bob.z - value(forms.key_least)]
+    positive += [value(forms.key_most) - bob.z] if forms.key_most else []
+    positive += [-value(forms.upper_side)] if forms.upper_side else []
+    return min(np.linalg.eigvalsh(operator)[0] for operator in positive)
 
 
 @precise
