@@ -136,12 +136,12 @@ def _pulse(means: Sequence[arb], g2: float | None, darks: Sequence[arb], passive
 
 def _readings(clicks: Sequence[_Click], passive: bool) -> list[_Click]:
     """Return the probabilities of Z0, Z1, X0, X1 and a cross click, and X's avalanches, for independent detectors."""
-    found: list[_Click] = [clicks[k] * (1 - clicks[k ^ 1] * 0.5) for k in range(4)]
-    z, x = found[0] + found[1], found[2] + found[3]
+    z0, z1, x0, x1 = (clicks[k] * (1 - clicks[k ^ 1] * 0.5) for k in range(4))
+    z, x = z0 + z1, x0 + x1
     avalanches = clicks[2] + clicks[3]
     if not passive:
-        return [*found, z * 0, avalanches]
-    return [found[0] * (1 - x), found[1] * (1 - x), found[2] * (1 - z), found[3] * (1 - z), z * x, avalanches]
+        return [z0, z1, x0, x1, z * 0, avalanches]
+    return [z0 * (1 - x), z1 * (1 - x), x0 * (1 - z), x1 * (1 - z), z * x, avalanches]
 
 
 def _responses(darks: Sequence[arb], passive: bool) -> list[list[arb]]:
