@@ -19,6 +19,12 @@ demo: .venv/base.stamp
 	$(BIN)/keybound rate build/demo/wei-36db-run.toml --certificate build/demo/wei-36db-run.json
 	@echo
 	@$(BIN)/python -c 'import keybound; bits = keybound.verify("build/demo/wei-36db-run.json").finite.key_bits; print(f"From the same counts, keybound certifies {bits:,} bits. Wei et al. report 1.11e6 bits.")'
+	@echo
+	$(BIN)/keybound example running-link > build/demo/link.toml
+	$(BIN)/keybound plan build/demo/link.toml -o build/demo/plan.json --c build/demo/plan.h > build/demo/plan.txt
+	@head -n 8 build/demo/plan.txt
+	$(BIN)/python -m benchmarks.link_log > build/demo/log.csv
+	$(BIN)/keybound blocks build/demo/plan.json build/demo/log.csv -o build/demo/keys.csv --plot build/demo/keys.png
 
 serve: .venv/web.stamp
 	$(BIN)/keybound serve $(if $(PORT),--port $(PORT))
@@ -45,6 +51,8 @@ bench: .venv/bench.stamp
 	$(BIN)/python -m benchmarks.scaling
 	@echo
 	$(BIN)/python -m benchmarks.release
+	@echo
+	$(BIN)/python -m benchmarks.plans
 
 stress: .venv/base.stamp
 	$(BIN)/python -m benchmarks.stress

@@ -80,7 +80,12 @@ def _fixed_study(study: Study, span: Span) -> Study:
     if middle.optimize:
         _log.info("Choosing the design, for the middle of the range")
         middle = optimized(middle)
-    if cutoff := max(resolve(span.at(middle, (end, 0))).setup.cutoff for end in (0, 1)):
+    try:
+        cutoff = max(resolve(span.at(middle, (end, 0))).setup.cutoff for end in (0, 1))
+    except InputError as error:
+        mend = "A plan needs that model; without it, give `keybound blocks` the study itself."
+        raise InputError(str(error).replace("Give a count file under [data].", mend)) from None
+    if cutoff:
         middle = middle.with_values({"source.photon_cutoff": cutoff})
     resolved = resolve(middle).setup.study
     size = {"finite.sifted_bits": size} if (size := get_value(middle, "finite.sifted_bits")) else {}
@@ -92,7 +97,7 @@ def _fixed_study(study: Study, span: Span) -> Study:
 
 def _possible_forms(study: Study) -> list[tuple[Slot, ...]]:
     """Return the kinds of rows, summed and by state, whose counts `rate` would give a key."""
-    setup, forms, complaints = parse(with_rounds(study)), [], []
+    setup, forms = parse(with_rounds(study)), []
     for slots in filter(None, (design_slots(setup, by_state=by_state) for by_state in (False, True))):
         try:
             numbers = [round(mean) for mean in expected_numbers(setup, setup.predict(), slots)]
@@ -100,10 +105,11 @@ def _possible_forms(study: Study) -> list[tuple[Slot, ...]]:
             blank_runs(setup, slots)
             if all(w.code != BASIS_UNTESTED for w in observe(setup.parties, table, Data()).warnings):
                 forms.append(slots)
-        except InputError as error:
-            complaints.append(error)
+        except InputError:
+            if slots[0][0][0]:  # summed rows do not suit every study, but rows by state do
+                raise
     if not forms:
-        raise (complaints or [InputError("finite: no setting is measured in both bases. Describe the [receiver].")])[-1]
+        raise InputError("finite: no block's counts could show that Bob's bases detect alike. Describe the [receiver].")
     return forms
 
 
@@ -145,8 +151,8 @@ class _Search:
     def _choose_forms(self, corners: Sequence[Link]) -> None:
         if len(self.forms) == 2:
             summed, by_state = ([link.own_key_bits(form) for link in corners] for form in (0, 1))
-            if any(by_state) and not any(summed):
-                self.kept = [1]
+            if not any(summed):
+                self.kept = [1] if any(by_state) else [0, 1]
             elif all(finer <= _WORTH_A_FORM * key for key, finer in zip(summed, by_state, strict=True)):
                 self.kept = [0]
 

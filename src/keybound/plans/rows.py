@@ -31,7 +31,8 @@ def design_slots(setup: Setup, *, by_state: bool) -> tuple[Slot, ...]:
         except (InputError, KeyError):
             continue
         if events.total.row.basis == row[2]:  # else it is another name of a row
-            errors = bool(events.parts) and (by_state or both or row[2] == "X" or events.total.settings[0] in is_key)
+            is_test = both or row[2] == "X"
+            errors = by_state or (bool(events.parts) and (is_test or events.total.settings[0] in is_key))
             crossed = CROSS in parties.operators.counted and not (by_state and row[2] == "Z")
             found += [(row, column) for column in (*columns[: 1 + errors], *["cross_clicks"] * crossed)]
             if "disturbed" in memory and row[2] == "Z" and events.total.settings[0] in is_key:
