@@ -153,3 +153,24 @@ def test_a_report_takes_the_user_s_words(job):
     stored["study"]["name"] = "proof.json"
     html = list(answer(read_job(json.dumps(stored).encode())))[-1]["report"]
     assert "<h1>proof.json</h1>" in html and "<dd>Box &lt;7&gt;</dd>" in html
+
+
+def test_a_dropped_plan_is_verified_and_gets_its_report(job):
+    plan = kb.plan(example("finite-bb84", {"plan.loss_db": [10, 11]}), jobs=1)
+
+    def last(text, name, **fields):
+        stored = job(text, stored=True, **fields)
+        stored["study"]["name"] = name
+        return list(answer(read_job(json.dumps(stored).encode())))[-1]
+
+    html = last(json.dumps(plan.content), "plan.json", task="report")["report"]
+    for name, text in (("plan.json", json.dumps(plan.content)), ("plan.html", html)):
+        seen = last(text, name)
+        assert f"{name} holds" in seen["verdict"] and plan.hash in seen["html"]["key"]
+        assert "finite.rounds = 10,000,000,000" in seen["records"] and "Rules for forming blocks" in seen["records"]
+    with pytest.raises(kb.CertificateError, match="was edited"):
+        last(html.replace("cannot be blinded", "can be blinded"), "plan.html")
+    bolder = json.loads(json.dumps(plan.content))
+    bolder["study"]["source"]["epsilon"] = 1e-3
+    with pytest.raises(kb.KeyboundError):
+        last(json.dumps(bolder), "plan.json")

@@ -83,3 +83,20 @@ def test_measured_counts_get_a_splitter_only_with_stated_dark_counts():
     assert "receiver.basis_choice" not in offered(study)
     found = panel(study, {"receiver.dark_count_probability": 1e-5, "receiver.basis_choice": 1}).study.receiver
     assert (found.basis_choice, found.key_basis, found.dark_count_probability) == ("passive", 0.9375, 1e-5)
+
+
+@pytest.mark.parametrize(
+    ("key", "value"), [("source.phase_uniformity", 0.99), ("source.phase_levels", 16), ("finite.key_bases", 1)]
+)
+def test_the_phases_and_the_key_bases(key, value):
+    study = panel(example("finite-decoy-bb84"), {key: float(value)}).study
+    assert offered(study)[key].value == value
+    back = panel(study, {key: 0 if key == "finite.key_bases" else None}).study
+    assert offered(back)[key].value == offered(example("finite-decoy-bb84"))[key].value
+
+
+def test_single_photons_and_a_leak_for_each_basis():
+    study = kb.Study(protocol="bb84", source={"intensities": {"signal": 0.1}})
+    assert panel(study, {"source.g2": 0.03}).study.source.g2 == 0.03
+    both = example("finite-bb84", {"finite.key_bases": ["Z", "X"], "finite.leaked_bits": {"Z": 1e6, "X": 1e4}})
+    assert dict(panel(both, {"finite.leaked_bits.X": 2e4}).study.finite.leaked_bits) == {"Z": 1e6, "X": 2e4}

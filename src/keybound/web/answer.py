@@ -1,27 +1,33 @@
 """A job's answer, step by step: first the key, then what takes longer."""
 
-from collections.abc import Iterator
+import textwrap
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path, PurePath
 
 import tomli_w
 
 from keybound.core import limits
-from keybound.core.errors import InputError, quoted
+from keybound.core.errors import InputError, printable, quoted
 from keybound.core.files import read_text
+from keybound.core.plan.checking import Plan
 from keybound.core.result import Result
 from keybound.core.study.model import Study
 from keybound.design.best import key_rate
 from keybound.lab.keys import get_value
 from keybound.lab.naming import naming
+from keybound.show import plans
 from keybound.show.labels import number
 from keybound.show.report.budget import budget
 from keybound.show.report.document import About, report_html
 from keybound.show.report.embedding import certificate_text
+from keybound.show.report.figures import stated_tables
 from keybound.show.report.making import stored_result
 from keybound.show.report.parts import part
+from keybound.show.report.plan import plan_html, plan_inside
 from keybound.show.report.subject import subject_of
 from keybound.show.report.variation import POINTS, against_epsilon, against_loss
-from keybound.show.verdict import records_text, verdict_on
+from keybound.show.verdict import records_text, study_entries, verdict_on
 from keybound.web.fitting import fits
 from keybound.web.job import Event, Job
 from keybound.web.sliders import panel
@@ -33,7 +39,7 @@ def answer(job: Job) -> Iterator[Event]:
     unpack(job)
     path = Path(job.study.name)
     if job.stored:
-        yield from _reported(job, *stored_result(path, None)) if job.task == "report" else _verified(path)
+        yield from _stored(job, path)
         return
     text = read_text(path, limits.STUDY_BYTES)
     yield {"text": text}
@@ -52,23 +58,54 @@ def answer(job: Job) -> Iterator[Event]:
                 yield {"progress": "Looking for a study that the counts fit"}
                 yield {"fits": [fit._asdict() for fit in fits(study)]}
             raise
-    yield from _reported(job, result, result.certificate) if job.task == "report" else _shown(study, result)
+    if job.task == "report":
+        yield from _reported(job, partial(report_html, result, result.certificate))
+    else:
+        yield from _shown(study, result)
 
 
-def _reported(job: Job, result: Result, certificate: object) -> Iterator[Event]:
+def _stored(job: Job, path: Path) -> Iterator[Event]:
+    """Yield the verdict on a certificate, a report or a plan, or a new report from it."""
+    yield {"progress": "Verifying"}
+    plan = plan_inside(path, check_text=job.task != "report")
+    if job.task != "report":
+        yield _plan_verdict(plan, path) if plan else _verdict(path)
+    elif plan:
+        yield from _reported(job, partial(plan_html, plan))
+    else:
+        yield from _reported(job, partial(report_html, *stored_result(path, None)))
+
+
+def _reported(job: Job, html: Callable[[About, str], str]) -> Iterator[Event]:
     yield {"progress": "Making the report"}
     name = f"{PurePath(job.study.name).stem}.html"
     about = About(**{"title": job.study.name} | {key: text for key, text in job.about.items() if text.strip()})
-    yield {"report": report_html(result, certificate, about, name), "name": name}
+    yield {"report": html(about, name), "name": name}
 
 
-def _verified(path: Path) -> Iterator[Event]:
-    yield {"progress": "Verifying"}
+def _plan_verdict(plan: Plan, path: Path) -> Event:
+    rules = [
+        "Rules for forming blocks",
+        *(textwrap.indent(textwrap.fill(f"- {rule}", 100), "  ") for rule in plan.rules),
+    ]
+    study = ["The study, to compare with the device and the link", *study_entries(stated_tables(plan.content))]
+    return {
+        "certificate": certificate_text(plan.content),
+        "verdict": _inert(f"{path} holds: every formula of the plan inside it is proved."),
+        "records": _inert("\n".join([*study, "", *rules])),
+        "html": {
+            "key": part("plan_key", plan, plans) + part("warnings", plan.warnings),
+            "assumptions": part("assumptions", plan),
+        },
+    }
+
+
+def _verdict(path: Path) -> Event:
     verdict = verdict_on(path)
-    yield {
+    return {
         "certificate": certificate_text(verdict.certificate),
-        "verdict": verdict.summary,
-        "records": records_text(verdict),
+        "verdict": _inert(verdict.summary),
+        "records": _inert(records_text(verdict)),
         "html": _key_parts(verdict.result),
     }
 
@@ -93,6 +130,11 @@ def _shown(study: Study, result: Result) -> Iterator[Event]:
 def _key_parts(result: Result) -> dict[str, str]:
     key = part("key", subject_of(result)) + part("warnings", result.warnings)
     return {"key": key, "assumptions": part("assumptions", result)}
+
+
+def _inert(text: str) -> str:
+    """Spell out control characters, which could reorder the text around a name."""
+    return "\n".join(map(printable, text.split("\n")))
 
 
 def _toml(study: Study) -> str:

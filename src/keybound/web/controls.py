@@ -141,7 +141,9 @@ def _of_the_run(study: Study) -> Iterator[Control]:
     if (size := get_value(study, "finite.sifted_bits")) is not None:
         yield Control("finite.sifted_bits", "Run", "Sifted bits", _decades(4, 12), size)
     leak = get_value(study, "finite.leaked_bits")
-    if study.finite:
+    for basis, own in _entries(leak):
+        yield Control(f"finite.leaked_bits.{basis}", "Run", f"Bits leaked of {basis}", _decades(2, 12), own)
+    if study.finite and not isinstance(leak, Mapping):
         yield Control("finite.leaked_bits", "Run", "Error correction: bits leaked", _decades(2, 12), leak, "estimate")
     key = "postprocessing.error_correction_inefficiency"
     yield Control(key, "Run", "Error correction: f", _even(2, 0.01, 1), get_value(study, key))
