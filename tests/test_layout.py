@@ -1,6 +1,7 @@
 """What the import contracts of pyproject.toml cannot see."""
 
 import ast
+import re
 import subprocess
 import sys
 
@@ -28,7 +29,8 @@ def test_verify_loads_only_the_trusted_folder():
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 def test_few_files_name_a_protocol(protocol):
     def names_it(path):
-        nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        text = re.sub(r'examples\.text\("[^"]*"\)', "None", path.read_text(encoding="utf-8"))  # an example's name
+        nodes = ast.walk(ast.parse(text))
         return any(isinstance(node, ast.Constant) and node.value == protocol for node in nodes)
 
     current = [path for path in SOURCE.rglob("*.py") if path.parent.name != "legacy"]  # old formats list theirs
