@@ -1,4 +1,4 @@
-"""Draw the manual's figures: five from the shipped studies, and two by scripts of their own.
+"""Draw the manual's figures: five from the shipped studies, and four by scripts of their own.
 
 python docs/figures/draw.py [--tables FOLDER]
 """
@@ -8,8 +8,10 @@ import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import joint
 import lim
 import mode_pairing
+import rivals
 
 import keybound as kb
 from keybound import examples
@@ -37,10 +39,11 @@ def main() -> None:
             rows = kb.sweep(kb.load(study), output=tables and tables / f"{name}.csv")
         if failed := [row for row in rows if row["error"]]:
             raise SystemExit(f"{name}: {len(failed)} points failed, the first with: {failed[0]}")
-        kb.plot(rows, Path(__file__).with_name(f"{name}.png"), title=title)
+        y = None if name == "finite-size" else "paper_key_rate"
+        kb.plot(rows, Path(__file__).with_name(f"{name}.png"), y=y, title=title)
         print(f"{name}.png: {len(rows)} points, {time.monotonic() - start:.0f} s", flush=True)
-    lim.draw()
-    mode_pairing.draw()
+    for script in (joint, lim, rivals, mode_pairing):
+        script.draw()
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ python docs/figures/lim.py
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -85,6 +85,29 @@ def lim_key(tables: Mapping[str, Any], counts: Counts) -> int:
     leak = inefficiency * total("Z", 0) * entropy(total("Z", 1) / total("Z", 0))
     hashing = 6 * math.log2(21 / secrecy) + math.log2(2 / finite["correctness"])
     return max(0, math.floor(empty + key * (1 - entropy(phase)) - leak - hashing))
+
+
+def best_key(link: kb.Study) -> int:
+    """Return their key on a study's link, with the intensities and probabilities that a search finds best for it."""
+    from scipy.optimize import minimize
+
+    def key(point: Sequence[float]) -> int:
+        signal, decoy, basis, first, second = (1 / (1 + math.exp(-max(-12, min(12, own)))) for own in point)
+        shares = {"signal": first, "decoy": (1 - first) * second, "vacuum": (1 - first) * (1 - second)}
+        run = link.with_values(
+            {
+                "source.intensities": {"signal": signal, "decoy": 0.9 * signal * decoy, "vacuum": 0},
+                "finite.intensity_probabilities": shares,
+                "finite.alice_key_basis": basis,
+                "finite.bob_key_basis": basis,
+            }
+        )
+        return lim_key(run.to_dict(), expected_counts(run))
+
+    start = max(([0.5, -1, basis, first, 0.5] for basis in (0, 1, 2) for first in (-1, 0.5, 2)), key=key)
+    simplex = [start, *([own + 0.7 * (k == j) for j, own in enumerate(start)] for k in range(5))]
+    options = {"maxfev": 250, "initial_simplex": simplex}
+    return key(minimize(lambda point: -key(point), start, method="Nelder-Mead", options=options).x)
 
 
 def keys(run: kb.Study) -> tuple[int, int, int]:

@@ -50,6 +50,7 @@ EXAMPLES = {
     "afterpulses": HOLD_OFF | {"receiver.afterpulse_probability": 0.01},
     "veto": HOLD_OFF
     | {"receiver.dead_time_rule": "veto", "receiver.basis_choice": "passive", "receiver.key_basis": 0.9},
+    "both-bases": {"finite.rounds": 10**10, "finite.key_bases": ["Z", "X"]},
 }
 NO_FEATURES = {"intensity", "omega", "key", "test", "isolation_db"}  # they only complete another key
 
@@ -60,6 +61,8 @@ def study_with(*names):
         values |= example if name in names else {}
     if values["protocol"] == "bb84" and "source.states" in values:
         values["protocol"] = "prepare-and-measure"
+    if "finite.key_bases" in values and "source.states" in values:
+        values |= {"source.states": values["source.states"] | {"A": [0.8, -0.6]}, "source.test": ["D", "A"]}
     if "finite.rounds" in values and (intensities := values.get("source.intensities")):
         values["finite.intensity_probabilities"] = dict.fromkeys(intensities, 1 / len(intensities))
     return kb.Study(**assign({}, {key: value for key, value in values.items() if value is not None}))

@@ -33,7 +33,8 @@ def sentences(setup: Setup, table: CountTable) -> Iterator[str]:
     if credits_dark_counts(setup.study, setup.parties, table):
         yield (
             "Dark counts in X are credited. So the lowest stated probability is each detector's own, without stray "
-            "light, the detectors are live in every round, and no more rounds or pulses are stated than were sent."
+            "light, the detectors are live in every round, and no more rounds or pulses are stated than were sent. "
+            "Every round's result is counted: if any were dropped or still in flight, set finite.dropped_rounds."
         )
 
 

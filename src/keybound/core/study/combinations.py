@@ -40,6 +40,7 @@ METHOD = "proofs/method.md#one-problem-for-every-protocol"
 TWIN_FIELD = "proofs/method.md#twin-field"
 FINITE = "proofs/finite-key.md#2-the-factor"
 GROUPS = "proofs/finite-key.md#4-correlated-pulses"
+BOTH_BASES = "proofs/finite-key.md#6-key-from-both-bases"
 PAIRING = "proofs/mode-pairing.md#the-proof-of-mode-pairing"
 EPSILON = "proofs/sources.md#epsilon"
 TROJAN = "proofs/sources.md#trojan-light-and-isolation"
@@ -190,6 +191,13 @@ FEATURES = {
         EVES: RELAYS,
         Refused('they are proved only with a "hold-off"'): "veto",
     }),
+    "both-bases": Feature("key from both bases", "finite", "key_bases", {
+        BOTH_BASES: f"one-sender finite {SOURCES} mismatch splitter dark-counts",
+        MEMORY_PAIRS: "dead-time",
+        Refused("it is proved only for one sender, and not for a relay"): RELAYS,
+        Refused("one X detector gives Bob no X bit"): "one-x",
+        Refused("its proof treats the two bases differently"): "veto afterpulses",
+    }, lambda finite: len(finite.key_bases) > 1),
 }
 # fmt: on
 

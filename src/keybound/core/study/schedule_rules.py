@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 
 from keybound.core.errors import quoted, refuse, require_names, suggestion
 from keybound.core.protocols.declaration import Protocol
-from keybound.core.schema.receiver import memory_columns, missing_port
 from keybound.core.schema.schedule import KEY_BASIS, ByPulse, Finite, key_bases, own_probabilities
 from keybound.core.schema.sections import Tables
 from keybound.core.schema.shares import check_key_intensities, check_shares, require_sum
@@ -46,12 +45,6 @@ def check_schedule(study: Tables, protocol: Protocol, senders: Sequence[Sender])
         refuse(f"{table}.intensity_probabilities", "the probabilities by pulse already give this. Keep one of the two.")
     if study.finite:
         check_key_intensities(study.finite, senders, decoy=not protocol.signals.test_pulses)
-        if (
-            len(key_bases(study.finite)) > 1
-            and (own := study.receiver)
-            and (memory_columns(own) or missing_port(own) is not None)
-        ):
-            refuse("finite.key_bases", "it is not proved with a veto, afterpulses or one X detector. Remove it.")
 
 
 def check_key_bases(finite: Finite, protocol: Protocol, sender: Sender) -> None:
@@ -61,8 +54,6 @@ def check_key_bases(finite: Finite, protocol: Protocol, sender: Sender) -> None:
             refuse("finite.leaked_bits", 'a table is for key_bases = ["Z", "X"]. Give one number.')
         return
     place, test = "finite.key_bases", sender.test if sender.states else protocol.states[2:]
-    if protocol.senders != 1:
-        refuse(place, "key from both bases is proved only for one sender, and not for a relay. Remove it.")
     if len(test or ()) != 2:
         refuse(
             place, 'the X key needs two X states, one for each bit. Name them, like test = ["D", "A"], or remove it.'
