@@ -58,6 +58,8 @@ stress: .venv/base.stamp
 	$(BIN)/python -m benchmarks.stress
 	@echo
 	$(BIN)/python -m benchmarks.device_search
+	@echo
+	$(BIN)/python -m benchmarks.compatibility
 
 .venv/base.stamp: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

@@ -113,7 +113,8 @@ def _sample(row: Mapping[str, Any], x: float, y: str) -> Sample:
         return Sample(x, math.nan, math.nan, conditional=False)
     certified = "finite.key_bits" if "finite.key_bits" in row else "key_rate"
     values = []
-    for column, key in ((y, certified), (table.ANALYTIC + y, table.ANALYTIC + "key_rate")):
+    closed_form = table.ANALYTIC + y.removeprefix("paper_")  # which is the paper's formula already
+    for column, key in ((y, certified), (closed_form, table.ANALYTIC + "key_rate")):
         # Where there is no key, the optimum of a setting means nothing either.
         drawn = _number(row, key) > 0 if is_key(y) else _number(row, column) > 0
         values.append(_number(row, column) if drawn else math.nan)
