@@ -11,6 +11,14 @@ from tests.support import example, simulated_counts, with_counts
 FORECAST = example("finite-bb84", {"finite.rounds": 10**9, "channel.misalignment": 0.01})
 MEASURED = with_counts(FORECAST, simulated_counts(FORECAST, 10**9))
 
+TIME_BIN = example("time-bin", {"finite.sifted_bits": None, "finite.rounds": 10**12})
+NO_ERRORS = kb.Study(
+    protocol="bb84",
+    source={"intensities": {"signal": 0.1}, "g2": 0.02},
+    channel={"loss_db": 5},
+    finite={"rounds": 1e9, "intensity_probabilities": {"signal": 1}},
+)
+
 
 @pytest.mark.parametrize(
     ("study", "key", "places"),
@@ -19,6 +27,8 @@ MEASURED = with_counts(FORECAST, simulated_counts(FORECAST, 10**9))
         (FORECAST.with_values({"finite.key_bases": ["Z", "X"]}), "channel.distance_km", (50, 80)),
         (FORECAST.with_values({"finite.design": "after"}), "channel.distance_km", (50, 20)),
         (MEASURED, "source.epsilon", (1e-6, 1e-9, 1e-5, 1e-2)),
+        (with_counts(TIME_BIN, simulated_counts(TIME_BIN, 10**12)), "source.epsilon", (0, 1e-12)),
+        (NO_ERRORS, "channel.loss_db", (5, 0, 10)),
     ],
 )
 def test_a_quick_key_is_close_to_the_whole_result_s(study, key, places):

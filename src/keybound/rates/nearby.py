@@ -1,6 +1,6 @@
 """The keys of studies that differ from a result's in one number, as a curve needs them.
 
-Each has passed the checker. A finite key's search starts from its neighbour's, stops within about 1 %, and bounds
+Each has passed the checker. A finite key's search starts from its neighbour's, stops some per cent short, and bounds
 nothing else. So it is some times faster than a whole result, and has no certificate.
 """
 
@@ -32,7 +32,7 @@ from keybound.solver.conic import Tuning
 from keybound.solver.finite import Partition
 
 _ROUGH = Tuning(tolerance=1e-6)
-_SHORTFALL = 0.03  # of the key: the gain that the last step, which is taken untried, may still promise
+_SHORTFALL = 0.015  # of the key: the gain that one more solve may still promise
 _SOLVES = 6
 _SMALL_MISFIT = 10.0  # nats; a larger one is worth finding anew for a wider source
 
@@ -110,7 +110,8 @@ class _Search(ProofBuilder):
         hint, x = Hint(proof.exponent / self._usual_exponent(), tuple(proof.guesses)), proof.multipliers.rows
         for partition in self._partitions if self._run.after else ():
             kept = [group for group in partition if x[group[0]]]
-            if kept and all(len({x[index] for index in group}) == 1 for group in partition):
+            shared = {index: x[group[0]] for group in kept for index in group}
+            if kept and all(x[index] == shared.get(index, 0) for index in range(len(self._counts))):
                 return _Start(hint, kept)
         return _Start(hint)
 
@@ -128,15 +129,15 @@ class _Search(ProofBuilder):
         def negligible(score: float) -> float:
             return max(_SHORTFALL * max(score - cost, 0.1 * cost), (cost - score) / 2)
 
-        trials = list(self._trials(start.hint, _ROUGH, negligible, _SOLVES, partition))
-        best = max(trials, key=score_of)
+        best = max(self._trials(start.hint, _ROUGH, negligible, _SOLVES, partition), key=score_of)
         following = _Start(self.hint, partition if run.after else None, misfit)
         if -math.inf < best.score < cost - 2 * self._gain:  # a key of 0 needs no proof
             return result_of(run, arb(0), run.comparison_bits(), 1.0, 0.0), following._replace(hint=start.hint)
-        choice = self._advised(best, partition)
-        if best is trials[-1]:
-            choice = choice._replace(exponent=self.hint.exponent * self._usual_exponent())
-        held = self._try(choice)
-        exponent, multipliers = self._checked(held)
-        score = run.score(KeyProof(exponent, held.choice.guesses, self.omegas, multipliers), misfit)
+        held = self._try(self._advised(best, partition))
+        if held.score > best.score - 2 * negligible(best.score) > -math.inf:
+            exponent, multipliers = self._checked(held)
+            proof = KeyProof(exponent, held.choice.guesses, self.omegas, multipliers)
+        else:  # the rough solve misled, as it can where there are next to no errors
+            proof = self.key_proof()
+        score = run.score(proof, misfit)
         return result_of(run, score, run.comparison_bits(), 1.0, 0.0), following

@@ -8,7 +8,7 @@ from pathlib import Path, PurePath
 import tomli_w
 
 from keybound.core import limits
-from keybound.core.errors import InputError, printable, quoted
+from keybound.core.errors import InputError, quoted
 from keybound.core.files import read_text
 from keybound.core.plan.checking import Plan
 from keybound.core.result import Result
@@ -23,7 +23,7 @@ from keybound.show.report.document import About, report_html
 from keybound.show.report.embedding import certificate_text
 from keybound.show.report.figures import stated_tables
 from keybound.show.report.making import stored_result
-from keybound.show.report.parts import part
+from keybound.show.report.parts import inert, part
 from keybound.show.report.plan import plan_html, plan_inside
 from keybound.show.report.subject import subject_of
 from keybound.show.report.variation import POINTS, against_epsilon, against_loss
@@ -91,8 +91,8 @@ def _plan_verdict(plan: Plan, path: Path) -> Event:
     study = ["The study, to compare with the device and the link", *study_entries(stated_tables(plan.content))]
     return {
         "certificate": certificate_text(plan.content),
-        "verdict": _inert(f"{path} holds: every formula of the plan inside it is proved."),
-        "records": _inert("\n".join([*study, "", *rules])),
+        "verdict": inert(f"{path} holds: every formula of the plan inside it is proved."),
+        "records": inert("\n".join([*study, "", *rules])),
         "html": {
             "key": part("plan_key", plan, plans) + part("warnings", plan.warnings),
             "assumptions": part("assumptions", plan),
@@ -104,8 +104,8 @@ def _verdict(path: Path) -> Event:
     verdict = verdict_on(path)
     return {
         "certificate": certificate_text(verdict.certificate),
-        "verdict": _inert(verdict.summary),
-        "records": _inert(records_text(verdict)),
+        "verdict": inert(verdict.summary),
+        "records": inert(records_text(verdict)),
         "html": _key_parts(verdict.result),
     }
 
@@ -130,11 +130,6 @@ def _shown(study: Study, result: Result) -> Iterator[Event]:
 def _key_parts(result: Result) -> dict[str, str]:
     key = part("key", subject_of(result)) + part("warnings", result.warnings)
     return {"key": key, "assumptions": part("assumptions", result)}
-
-
-def _inert(text: str) -> str:
-    """Spell out control characters, which could reorder the text around a name."""
-    return "\n".join(map(printable, text.split("\n")))
 
 
 def _toml(study: Study) -> str:

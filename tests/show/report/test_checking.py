@@ -84,6 +84,7 @@ def test_an_edited_figure_fails_even_under_a_new_seal(reports, age, figure):
         (r"\nepsilon = .*", "", "leaves out"),
         (r"\nepsilon = .*", r"\nepsilon = 0.1\g<0>", "twice"),
         (r'<meta name="keybound-seal".*', "", "not as keybound wrote it"),
+        (r"(?s)A forecast</span>(.*?)a forecast until", r"</span>\1", "key is a forecast"),
         (r"<main>", "<main><![x ", "edited"),
     ],
 )

@@ -74,6 +74,8 @@ class _Report:
             raise CertificateError("it does not say that the result is conditional")
         if not self.subject.measured and ("measured" in badges or "forecast" not in badges):
             raise CertificateError("it does not say that the statistics are simulated")
+        if self.result.finite and self.result.finite.forecast and "forecast" not in words(section):
+            raise CertificateError("it does not say that the key is a forecast")
 
     def proved(self) -> None:
         text, finite = " ".join(map(words, self.section("proved").iter("li"))), self.result.study.finite

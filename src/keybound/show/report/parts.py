@@ -31,7 +31,7 @@ def environment() -> Environment:
         loader=PackageLoader(__package__),
         autoescape=True,
         undefined=StrictUndefined,
-        finalize=_inert,
+        finalize=inert,
         trim_blocks=True,
         lstrip_blocks=True,
         optimized=False,  # folding constants takes longer than it saves in one report
@@ -49,7 +49,7 @@ def _sentence(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def _inert(value: Any) -> Any:
+def inert(value: Any) -> Any:
     """Spell out control characters, which could otherwise hide or reorder the text around a user's name."""
     if isinstance(value, str) and not isinstance(value, Markup):
         return "\n".join(map(printable, value.split("\n")))
