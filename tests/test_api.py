@@ -112,3 +112,11 @@ def test_the_notebook_runs_and_its_figures_show(tmp_path, monkeypatch):
     assert {kb.Study, kb.Result, kb.Explanation} <= {type(value) for value in shown}
     assert shown[-1]._repr_png_().startswith(b"\x89PNG")
     assert names["measured"].finite.key_bits == pytest.approx(names["forecast"].finite.key_bits, rel=0.05)
+
+
+def test_an_explanation_stays_the_tuple_that_was_released():
+    found = kb.explain(kb.example("decoy-bb84", {"source.phase_uniformity": 0.99}))
+    detections, *costs, remainder = found
+    assert (len(costs), remainder) == (10, found.remainder)
+    assert found.to_dict()["imperfect_phases"] == found.imperfect_phases > 0
+    assert detections - sum(costs) - found.imperfect_phases == pytest.approx(remainder)

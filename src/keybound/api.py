@@ -4,6 +4,7 @@ import csv
 import io
 import os
 import tomllib
+from collections import namedtuple
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -63,20 +64,32 @@ def simulate(
     ]
 
 
-class Explanation(explanation.Explanation):
-    """What limits a key: `detections`, less all the costs, is the `remainder`. It prints as a table."""
+_FIELDS = explanation.Explanation._fields
+_AS_TUPLE = _FIELDS.index("remainder") + 1
 
+
+class Explanation(namedtuple("Explanation", _FIELDS[:_AS_TUPLE])):  # type: ignore[misc]
+    """What limits a key: `detections`, less all the costs, is the `remainder`. It prints as a table.
+
+    As a tuple it ends with `remainder`. The costs `detector_memory` and `imperfect_phases` are attributes alone.
+    """
+
+    detector_memory: float | None = 0.0
+    imperfect_phases: float | None = 0.0
     _result: Result
 
     def to_dict(self) -> dict[str, float | None]:
         """Return what `keybound rate --explain --json` prints as "explanation"."""
-        return self._asdict()
+        return {name: getattr(self, name) for name in _FIELDS}
+
+    def _whole(self) -> explanation.Explanation:
+        return explanation.Explanation(*(getattr(self, name) for name in _FIELDS))
 
     def __repr__(self) -> str:
-        return explanation_text(self, self._result) if hasattr(self, "_result") else super().__repr__()
+        return explanation_text(self._whole(), self._result) if hasattr(self, "_result") else super().__repr__()
 
     def _repr_html_(self) -> str:
-        unit, entries = account(self, self._result)
+        unit, entries = account(self._whole(), self._result)
         rows = [
             (f"{sign} {name}", "not separable" if value is None else f"{value:.3e} ({100 * (share or 0):.1f} %)")
             for sign, name, value, share in entries
@@ -89,6 +102,8 @@ def explain(result: Result | Study) -> Explanation:
     if not isinstance(result, Result | Study):
         raise InputError("explain takes a Result or a Study. Get one from keybound.key_rate, verify or load.")
     result = key_rate(result) if isinstance(result, Study) else result
-    found = Explanation(*explanation.explained(result))
+    whole = explanation.explained(result)
+    found = Explanation(*whole[:_AS_TUPLE])
+    found.detector_memory, found.imperfect_phases = whole.detector_memory, whole.imperfect_phases
     found._result = result
     return found
