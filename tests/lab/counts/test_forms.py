@@ -144,7 +144,7 @@ def test_options_that_do_not_apply(lab, options, message):
 
 
 def test_the_examples_in_the_manual(lab):
-    page = (Path(__file__).parents[3] / "docs" / "count-files.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[3] / "docs/reference/count-files.md").read_text(encoding="utf-8")
     examples = re.findall(r"```csv\n(.*?)```", page, re.DOTALL)
     first_rows = [
         lab.values(text, study)[0] for text, study in zip(examples, ("decoy", "twin-field", "mdi"), strict=False)
