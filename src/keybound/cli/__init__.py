@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 import keybound
-from keybound.cli import limit, plans, single, sweep, web
+from keybound.cli import checker, limit, plans, single, sweep, web
 from keybound.cli.terminal import note, say, show_progress
 from keybound.core.errors import KeyboundError
 
@@ -35,7 +35,15 @@ def _keybound(
     """
 
 
-for command in (*single.COMMANDS, sweep.sweep, sweep.plot, limit.limit, *plans.COMMANDS, *web.COMMANDS):
+for command in (
+    *single.COMMANDS,
+    sweep.sweep,
+    sweep.plot,
+    limit.limit,
+    *plans.COMMANDS,
+    *web.COMMANDS,
+    checker.checker,
+):
     app.command()(command)
 
 

@@ -17,6 +17,7 @@ from keybound.show.labels import number
 from keybound.show.report.embedding import digest_of
 from keybound.show.report.figures import FIELDS, Field, count_cells, study_lines, written
 from keybound.show.report.markup import SEAL, parsed, words
+from keybound.show.report.second import check_second
 from keybound.show.report.subject import Subject, subject_of
 
 MOST_ROWS = 400  # of measured statistics, in a report
@@ -39,6 +40,7 @@ def check_text(html: str, certificate: Any, result: Result) -> list[str]:
     _same(
         "the certificate's SHA-256", words(_only(report.section("certificate"), "dl/dd/code")), [digest_of(certificate)]
     )
+    check_second(page, certificate)
     seals = [meta.get("content") for meta in page.iterfind(f".//meta[@name='{SEAL}']")]
     needs_one = certificate["format"] > _LAST_UNSEALED_FORMAT or page.find(".//*[@id='about']") is not None
     if (seals or needs_one) and seals != [seal]:

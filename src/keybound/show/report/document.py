@@ -20,6 +20,7 @@ from keybound.show.report.embedding import address_of, certificate_text, digest_
 from keybound.show.report.figures import study_lines
 from keybound.show.report.markup import sealed
 from keybound.show.report.parts import environment, stylesheet
+from keybound.show.report.second import second_fields
 from keybound.show.report.subject import subject_of
 from keybound.show.report.variation import Curve, against_epsilon, against_loss
 
@@ -77,6 +78,7 @@ def report_html(result: Result, certificate: Any, about: About, file_name: str, 
         address=address_of(certificate),
         size=len(certificate_text(certificate)),
         digest=digest_of(certificate),
+        **second_fields(certificate),
         format=certificate["format"],
         command=shlex.join(["keybound", "verify", "./" * file_name.startswith("-") + file_name]),
         checker={"keybound": keybound.__version__, "Python": platform.python_version()} | _versions(_CHECKER),

@@ -17,6 +17,7 @@ from keybound.show import plans
 from keybound.show.report.embedding import address_of, certificate_of, is_report, report_text
 from keybound.show.report.figures import study_lines
 from keybound.show.report.markup import SEAL, parsed, sealed, words
+from keybound.show.report.second import check_second, second_fields
 
 if TYPE_CHECKING:
     from keybound.show.report.document import About
@@ -42,6 +43,7 @@ def plan_inside(path: Path, *, check_text: bool) -> Plan | None:
 def _check_text(html: str, plan: Plan, path: Path) -> None:
     """The hash and the study are compared with the plan. The seal covers the rest, but a forger can make it anew."""
     page, seal = parsed(html)
+    check_second(page, plan.content)
     shown = [[words(part) for part in page.iterfind(f".//*[@id='{name}']")] for name in ("hash", "study-text")]
     true = [[plan.hash], [" ".join(" ".join(study_lines(plan.content)).split())]]
     if shown != true or [meta.get("content") for meta in page.iterfind(f".//meta[@name='{SEAL}']")] != [seal]:
@@ -68,6 +70,7 @@ def plan_html(plan: Plan, about: "About", file_name: str) -> str:
             formulas=[(form, key.run.basis, list(_lines(key))) for form in plan.forms for key in form.keys],
             most_events=_MOST_EVENTS,
             study="\n".join(study_lines(plan.content)),
+            **second_fields(plan.content),
             address=address_of(plan.content),
             command=shlex.join(["keybound", "verify", "./" * file_name.startswith("-") + file_name]),
         )
