@@ -95,7 +95,7 @@ def _sender(generator: np.random.Generator, flaws: tuple[str, ...], size: float,
     fock = lengths * np.sqrt(list(map(math.comb, photons, upper))) * first ** (photons - upper) * second**upper
     phases, period = np.ones((1, len(photons))), table.get("phase_levels", 100)
     if "uniformity" in flaws:  # uniform with the probability q, and else 0
-        q = table["phase_uniformity"] = 1 - 10 ** generator.uniform(-3, -1.5)
+        q = table["phase_uniformity"] = 1 - 10 ** generator.uniform(-2.5, -1)
         phases = np.array([*(q**0.5 * (photons % period == n) for n in counts[:period]), (1 - q) ** 0.5 * phases[0]])
         period = 1
     vectors = np.einsum("sid,skd,md->sikmd", np.sqrt(weights[..., photons]), fock, phases)
@@ -142,8 +142,8 @@ def _weights(
         signs = generator.choice([-1, 1], (generator.choice([1, states]), means.shape[1]))
         means *= 1 + table["intensity_tolerance"] * signs
     if "g2" in flaws:
-        table["g2"] = generator.uniform(0.005, 0.05)
-        two = table["g2"] * means**2 / 2 * generator.choice([1, 1, 0], means.shape)
+        table["g2"] = generator.uniform(0.01, 0.1)
+        two = table["g2"] * means**2 / 2 * (generator.random(means.shape) > generator.choice([0, 0, 0.3]))
         return np.stack([1 - means + two, means - 2 * two, two], axis=2)
     if "levels" in flaws:
         table["phase_levels"] = int(generator.integers(4, 6))
