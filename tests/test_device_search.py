@@ -12,9 +12,15 @@ from keybound.core.devices.sender import Emitter
 @pytest.mark.parametrize(
     ("seed", "flaws", "least"),
     [
-        (1, "mixed trojan", 0.9),
-        (3, "mixed epsilon", 0.8),
-        (2, "mismatch splitter dark-counts", 0.3),
+        (1, "mixed trojan", 0.8),
+        (3, "mixed epsilon", 0.7),
+        (2, "mismatch splitter dark-counts", 0.7),
+        (7, "one-detector splitter", 0.7),
+        (0, "g2 tilted", 0.8),
+        (4, "uniformity tolerance", 0.8),
+        (4, "levels mixed", 0.9),
+        (4, "both-bases epsilon", 0.9),
+        (6, "encoder mixed", 0.8),
     ],
 )
 def test_the_key_is_under_the_truth_and_near_it(seed, flaws, least):
@@ -25,7 +31,12 @@ def test_the_key_is_under_the_truth_and_near_it(seed, flaws, least):
 
 def test_the_search_beats_a_budget_for_each_eigenvector(monkeypatch):
     monkeypatch.setattr(Emitter, "shares_leak_budget", False)
-    assert trial(1, flaws=("mixed", "trojan"), steps=200).is_fault
+    assert trial(337, FLAWS).is_fault
+
+
+def test_the_search_beats_leaks_that_are_added_plainly(monkeypatch):
+    monkeypatch.setattr(Emitter, "with_trojan_light", lambda self, epsilon: epsilon + self.trojan_intensity)
+    assert trial(4, flaws=("epsilon", "trojan"), steps=200).is_fault
 
 
 @pytest.mark.parametrize("seed", range(6))

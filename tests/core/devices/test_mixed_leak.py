@@ -1,15 +1,19 @@
 """A mixed state has one budget for its leak, which may sit wholly on its weak eigenvector."""
 
+import csv
 import json
 import math
 import subprocess
 import sys
+import tomllib
+from itertools import product
 from pathlib import Path
 
 import pytest
 from flint import arb
 
 import keybound as kb
+from keybound.core.devices.sender import Emitter
 from keybound.core.problem import in_mixture
 from keybound.core.proof.checker import upper_bound
 from keybound.core.proof.witness import Witness, yields
@@ -32,6 +36,23 @@ def test_the_key_is_just_under_what_an_explicit_attack_leaves(name, attack):
     assert 0.98 * attack < result.key_rate <= attack
     proved = kb.verify(json.loads(json.dumps(result.certificate)))
     assert (proved.key_rate, proved.conditional) == (result.key_rate, False)
+
+
+def test_a_relay_has_one_budget_and_gives_no_more_than_the_same_attack_leaves(monkeypatch):
+    """Eve passes Alice's photon to a Bell measurement with Bob's ideal one. That succeeds half the time."""
+    stored = tomllib.loads((STORED / "noisy-trojan.toml").read_text())
+    lines = {(row["state"], row["basis"]): row for row in csv.DictReader(stored["data"]["counts"].splitlines())}
+    counts = []
+    for alice, (bob, basis, bit) in product("HVDA", zip("01+-", "ZZXX", (0, 1, 0, 1), strict=True)):
+        line = lines[alice, basis]
+        same, other = (int(line[f"detected_{result}"]) for result in (bit, 1 - bit))
+        seen = {"detected_singlet": other, "detected_triplet": other if basis == "Z" else same}
+        counts.append({"alice": alice, "bob": bob, "sent": 2 * int(line["sent"])} | seen)
+    study = kb.Study(protocol="mdi", source={"alice": stored["source"] | {"omega": 0}}, data={"counts": counts})
+    key = kb.verify(kb.key_rate(study)).key_rate
+    assert 0.75 * 5.481e-3 / 2 < key <= 5.481e-3 / 2
+    monkeypatch.setattr(Emitter, "shares_leak_budget", False)
+    assert key < 0.95 * kb.key_rate(study).key_rate
 
 
 def test_the_whole_leak_may_sit_on_the_weak_eigenvector():

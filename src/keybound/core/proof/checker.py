@@ -119,7 +119,7 @@ class _Inequality:
             pooled = sum(own[j] for j in fractions)
             own.update({j: pooled * fraction for j, fraction in fractions.items()})
         # For each component with a ⊥: its amplitudes √(1−ε) and √ε, then α and β.
-        self.unknown = {
+        self.unknown: dict[int, tuple[arb, arb, arb, Ball]] = {
             j: ((1 - epsilon).nonnegative_part().sqrt(), epsilon.sqrt(), alpha[j], beta[j])
             for j, epsilon in layout.epsilon.items()
         }
