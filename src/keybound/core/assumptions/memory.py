@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from keybound.core.devices.memory import dead_rounds
 from keybound.core.errors import ResultWarning
-from keybound.core.schema.receiver import Receiver
+from keybound.core.schema.receiver import Receiver, missing_port
 from keybound.core.schema.sections import Tables
 
 DETECTOR_MEMORY = "detector-memory"
@@ -12,6 +12,10 @@ DETECTOR_MEMORY = "detector-memory"
 _ROUNDS = (
     "A round starts when its slot opens. The slot is one unbroken time, so a click between two time bins counts too. "
     "The rounds and pulses sent include the dead ones."
+)
+_NOT_HIDDEN = (
+    "No click that is left uncounted hides or cancels one that counts. So an early side peak does not leave an X "
+    "detector dead for the interfering bin."
 )
 
 
@@ -34,14 +38,19 @@ def sentences(study: Tables) -> Iterator[str]:
             f"follows, from its slot's end through {rounds:,} more rounds, even past the block's end. The highest "
             f"stated dark-count probability holds for a whole round, with its gap. {_ROUNDS}"
         )
+    if missing_port(receiver) is None and not receiver.afterpulse_probability:  # else no proof bounds Z by X from above
+        yield _NOT_HIDDEN
     if receiver.afterpulse_probability:
-        shared = "one that serves both bases fires regardless of Bob's choice"
+        shared = (
+            "one that serves both bases fires regardless of Bob's choice. His switch sends no light to the idle basis"
+        )
         yield (
             f"Afterpulses: an avalanche fires its own detector once more with probability at most "
-            f"{receiver.afterpulse_probability:g}, whatever the light. A detector has at most one avalanche in a "
-            f"round, and {'serves one basis' if receiver.basis_choice == 'passive' else shared}. "
-            '"avalanches" counts all those of the detectors that serve X alone: in double and cross clicks, discarded '
-            "rounds and the idle basis, outside the slots, and before the run for as long as an afterpulse can lag."
+            f"{receiver.afterpulse_probability:g}, whatever the light and whatever came before. A detector has at "
+            f"most one avalanche in a round, and {'serves one basis' if receiver.basis_choice == 'passive' else shared}"
+            '. "avalanches" counts all those of the detectors that serve X alone: in double and cross clicks, in '
+            "discarded or dropped rounds and the idle basis, outside the slots, and before the run for as long as an "
+            "afterpulse can lag."
         )
 
 

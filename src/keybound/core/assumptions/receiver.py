@@ -11,7 +11,8 @@ from keybound.core.study.setup import Setup
 
 _DETECTORS_BEHAVE = (
     "Bob gives a double click within a basis a random bit. His detectors register each photon independently, have "
-    "independent dark counts, have no {}, cannot be blinded, and leak nothing."
+    "independent dark counts, have no {}, cannot be blinded, and leak nothing. Of a key round he announces only the "
+    "basis and that it clicked: no finer time, and no mark for a double click."
 )
 _ONE_X = (
     "X has one threshold detector, X{}, and Bob discards its side peaks. Its efficiency is at least the probability "

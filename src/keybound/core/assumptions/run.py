@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from keybound.core.display import at_most
 from keybound.core.schema.schedule import Finite, key_bases
 from keybound.core.schema.source import SIGNAL
+from keybound.core.study.block_rules import needs_fixed_rounds
 from keybound.core.study.setup import Setup
 
 OUTSIDE = (
@@ -35,6 +36,7 @@ def sentences(setup: Setup, own: Mapping[str, str], *, after: bool) -> Iterator[
         text += "Their number was fixed beforehand, and nothing was announced until all signals had arrived."
     else:
         text += own.get("order") or "A round's settings were announced only after its own outcome was fixed."
+    text += _ending(setup, finite)
     if finite.discard:
         text += (
             f" Each round was discarded with probability {finite.discard:g}, by a public coin that was tossed after "
@@ -43,7 +45,11 @@ def sentences(setup: Setup, own: Mapping[str, str], *, after: bool) -> Iterator[
     if setup.parties.decoy:
         text += f" Key comes from the intensities: {', '.join(finite.key_intensities or [SIGNAL])}."
     yield text
-    leak = "f times its Shannon limit, which is a forecast" if finite.leaked_bits is None else "finite.leaked_bits"
+    cap = (
+        "finite.leaked_bits. That was fixed beforehand from announced data, or else includes log2 of the number of "
+        "values that it could have had"
+    )
+    leak = "f times its Shannon limit, which is a forecast" if finite.leaked_bits is None else cap
     yield f"Error correction started after the last round. All that was disclosed of the key's bits is at most {leak}."
     yield from hashing(finite)
     if after:
@@ -53,6 +59,19 @@ def sentences(setup: Setup, own: Mapping[str, str], *, after: bool) -> Iterator[
             f"The whole study and its prediction ({'an earlier run' if finite.prediction else 'the channel model'}) "
             "were fixed before the run's counts were seen, and so were the rows to report."
         )
+
+
+def _ending(setup: Setup, finite: Finite) -> str:
+    if needs_fixed_rounds(setup.protocol, [emitter.sender for emitter in setup.senders]):
+        return " No click was dropped as surplus." * bool(finite.dropped_rounds)
+    text = (
+        " Whether a round belongs to the run was fixed before it was sent, by announced data alone. So the run was not "
+        "cut from a stream at its n-th click."
+    )
+    if finite.dropped_rounds:
+        text += " Any surplus clicks were dropped from one round onward, tests and key alike, and by announced data."
+        text += " The relay announced the rounds in their order." * setup.parties.relay
+    return text
 
 
 def hashing(finite: Finite) -> Iterator[str]:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from flint import arb
 
 from keybound.core import cautions
+from keybound.core.assumptions import memory
 from keybound.core.balls import precise
 from keybound.core.certificate import parse as parse_stored
 from keybound.core.certificate import read_study
@@ -123,7 +124,7 @@ def verified_plan(content: Any, place: str = "plan") -> Plan:
     except CertificateError as error:
         raise CertificateError(f"{place} does not hold: {error}. Do not use it.") from None
     assumptions = premises.assumptions(forms[0].keys[0].run)
-    warnings = tuple(cautions.weak_security(study))
+    warnings = (*cautions.weak_security(study), *memory.warnings(study))
     rules = premises.rules(study, setup)
     return Plan(study, stored.hash, assumptions, rules, warnings, dict(content), setup, forms, stored.notes)
 
