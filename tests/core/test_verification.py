@@ -179,7 +179,13 @@ def test_no_edit_ends_in_a_traceback(name, data):
 def test_released_certificates_still_hold(path):
     stored = json.loads(path.read_text())
     reordered = json.loads(json.dumps(stored, sort_keys=True))
-    assert kb.verify(path).key_rate == kb.verify(reordered).key_rate >= stored["result"]["key_rate"] > 0
+    found, claims = kb.verify(path), stored["result"]
+    again = kb.verify(reordered)
+    assert (found.key_rate, found.finite) == (again.key_rate, again.finite)
+    if "key_rate" in claims:
+        assert found.key_rate >= claims["key_rate"] > 0
+    else:
+        assert found.finite.key_bits >= claims["finite"]["key_bits"] > 0
 
 
 def test_verify_runs_without_the_solver():
