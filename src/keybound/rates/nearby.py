@@ -121,7 +121,7 @@ class _Search(ProofBuilder):
         if run.setup.study.data:
             misfit = start.misfit or run.misfit(self._witness()[0])
             self._fixed += float(misfit.divergence)
-        partition = self._each
+        partition: Partition = self._each
         if run.after:
             partition = start.partition or self._pruned(self.best_key()).choice.partition
         cost = leak(run) + float(run.comparison_bits())
