@@ -8,6 +8,12 @@ import pytest
 from scipy.stats import entropy
 
 import keybound as kb
+from keybound.core.asymptotic import Analysis
+from keybound.rates import joint as search
+from keybound.rates.resolution import resolve
+from keybound.solver.bounds import confirmed
+from keybound.solver.conic import Conic, Tuning
+from keybound.solver.program import Program
 from tests.support import ROOT, example, simulated_counts, with_counts
 
 REFERENCE = json.loads((ROOT / "tests/reference/joint.json").read_text())
@@ -42,6 +48,27 @@ def test_the_vacuums_clicks_are_key():
     study = kb.Study(protocol="bb84", source=source, channel={"distance_km": 100, "dark_count_probability": 1e-5})
     result = kb.key_rate(study)
     assert 0.999 < (result.key_rate - result.paper_key_rate) / (math.exp(-0.5) * 2e-5) < 1.05
+
+
+def test_the_solve_that_finds_the_guesses_proves_as_much_as_another_would(monkeypatch):
+    study, solves, maximize = example("three-state", {"source.epsilon": 1e-6}), [], Conic.maximize
+    monkeypatch.setattr(Conic, "maximize", lambda *given: solves.append(1) or maximize(*given))
+    quick = kb.verify(kb.key_rate(study))
+    assert len(solves) == 2
+    assert quick.key_rate > quick.paper_key_rate
+    monkeypatch.setattr(search, "confirmed", lambda *_: None)
+    assert quick.key_rate == pytest.approx(kb.key_rate(study).key_rate, rel=5e-6)
+
+
+@pytest.mark.parametrize("factor", [0.9999, 1, 1.0001])
+def test_a_proof_is_reused_only_if_its_bound_meets_its_attack(factor):
+    """A bound above the attack is loose, and one below it may rest on a contradiction."""
+    analysis = Analysis(*resolve(example("three-state"))[:2])
+    problem, objective = analysis.problem, analysis.objectives[0]
+    program = Program(problem, objective)
+    found = program.maximize(objective, Tuning())
+    found = found._replace(value=factor * found.value, primal=factor * found.primal)
+    assert (confirmed(program, problem, objective, found, math.inf) is not None) == (factor == 1)
 
 
 def test_no_joint_bound_is_sought_where_the_first_attack_shows_that_it_cannot_gain():

@@ -94,19 +94,19 @@ class Analysis:
 
     @precise
     def rate(self, proof: AsymptoticProof | None, bounds: Sequence[arb] = ()) -> key_rate.Rate:
-        """Return what a proof gives. `bounds` are the checker's on the objectives, where it has run already."""
+        """Return what a proof gives. `bounds` are the checker's on each of its multipliers, if it has run already."""
         if proof is None:
             return key_rate.rate(*self._formula_inputs([arb(1)] * len(self.objectives)))
         if len(proof.paper) != len(self.objectives):
             raise CertificateError("its multipliers belong to another kind of study")
-        bounds = bounds or [upper_bound(self.problem, *pair) for pair in zip(self.objectives, proof.paper, strict=True)]
-        missed = misses(self.problem, proof.witness) if proof.witness and self.setup.study.data else []
-        charged = [bound + self._charge(own, missed) for bound, own in zip(bounds, proof.paper, strict=True)]
-        secret = None
+        claims = list(zip(self.objectives, proof.paper, strict=True))
         if proof.joint:
             objective, constant = self.lost_score(proof.joint.guesses)
-            lost = upper_bound(self.problem, objective, proof.joint.multipliers) + constant
-            secret = -(lost + self._charge(proof.joint.multipliers, missed)) * self.key_share
+            claims.append((objective, proof.joint.multipliers))
+        bounds = bounds or [upper_bound(self.problem, *claim) for claim in claims]
+        missed = misses(self.problem, proof.witness) if proof.witness and self.setup.study.data else []
+        charged = [bound + self._charge(own, missed) for bound, (_, own) in zip(bounds, claims, strict=True)]
+        secret = -(charged.pop() + constant) * self.key_share if proof.joint else None
         return key_rate.rate(*self._formula_inputs(charged), secret)
 
     def _charge(self, multipliers: Multipliers, missed: Sequence[arb]) -> arb:

@@ -125,7 +125,7 @@ def _asymptotic(point: Resolved, checked: bool) -> Merit:
     analysis = Analysis(point.setup, point.table)
     if checked:
         proof, bounds = asymptotic_proof(analysis)
-        paper = _by_paper(analysis, bounds)
+        paper = _by_paper(analysis, bounds[: len(proof.paper)])
         key_rate = analysis.rate(proof, bounds).key_rate if proof.joint else 0.0
         return paper.with_secret(key_rate + paper.cost) if key_rate else paper
     program = Program(analysis.problem, analysis.objectives[0])
@@ -136,7 +136,7 @@ def _asymptotic(point: Resolved, checked: bool) -> Merit:
     joint = JointSearch(analysis, program, [proposal.primal for proposal in proposals])
     if not joint.can_gain(max(0.0, paper.key + paper.cost) / share, paper.cost / share):
         return paper
-    return paper.with_secret(joint.tune(QUICK) * share)
+    return paper.with_secret(joint.tune(paper.cost / share, QUICK) * share)
 
 
 def _by_paper(analysis: Analysis, bounds: Sequence[arb]) -> Merit:

@@ -61,7 +61,7 @@ def _run_proofs(
 
 
 def asymptotic_proof(analysis: Analysis) -> tuple[AsymptoticProof, list[arb]]:
-    """Return checked multipliers, with the bounds on the analysis's objectives, from one assembly of the program."""
+    """Return checked multipliers, with the checker's bounds on the analysis's objectives and on any joint score."""
     problem = analysis.problem
     program = Program(problem, analysis.objectives[0])
     found = []
@@ -69,11 +69,13 @@ def asymptotic_proof(analysis: Analysis) -> tuple[AsymptoticProof, list[arb]]:
         _progress(analysis, name)
         found.append(certify(program, problem, objective, exact=analysis.setup.study.data is None))
     bounds = [entry.bound for entry in found]
-    joint = _joint_proof(analysis, JointSearch(analysis, program, [entry.attack for entry in found]), bounds)
-    return AsymptoticProof([entry.multipliers for entry in found], joint), bounds
+    paper = [entry.multipliers for entry in found]
+    if joint := _joint_proof(analysis, JointSearch(analysis, program, [entry.attack for entry in found]), bounds):
+        return AsymptoticProof(paper, joint[0]), [*bounds, joint[1]]
+    return AsymptoticProof(paper), bounds
 
 
-def _joint_proof(analysis: Analysis, search: JointSearch, bounds: Sequence[arb]) -> JointProof | None:
+def _joint_proof(analysis: Analysis, search: JointSearch, bounds: Sequence[arb]) -> tuple[JointProof, arb] | None:
     if not analysis.carriers or not analysis.key_share > 0:
         return None
     carrying, phase_error_rate, correction = analysis.budget(bounds)
@@ -83,7 +85,7 @@ def _joint_proof(analysis: Analysis, search: JointSearch, bounds: Sequence[arb])
     if not search.can_gain(score, cost):
         return None
     _progress(analysis, "the joint score")
-    return search.proof() if search.tune() > max(score, cost) else None
+    return search.proof() if search.tune(cost) > max(score, cost) else None
 
 
 def _progress(analysis: Analysis, task: str) -> None:

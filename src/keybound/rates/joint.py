@@ -5,20 +5,23 @@ from collections.abc import Sequence
 from contextlib import suppress
 from itertools import chain
 
+import numpy as np
+from flint import arb
+
 from keybound.core.asymptotic import Analysis, JointProof
 from keybound.core.errors import NotCertifiedError
 from keybound.core.guesses import VACUUM_CLASS
 from keybound.core.problem import layout_of
 from keybound.core.protocols.assembly import KEY, VACUUM, Linear
-from keybound.solver.bounds import TUNINGS, certify
-from keybound.solver.carriers import LEAST_FOR_VACUUM, LEAST_GUESS, CarrierTerms, FreeGuesses, grid_loss
+from keybound.solver.bounds import TUNINGS, certify, confirmed
+from keybound.solver.carriers import FINE_STEPS, LEAST_FOR_VACUUM, LEAST_GUESS, CarrierTerms, FreeGuesses, guess_range
 from keybound.solver.conic import Tuning
 from keybound.solver.hermitian import Array
-from keybound.solver.program import Program
+from keybound.solver.program import Program, Proposal
 
 WORTHWHILE = 1e-3  # the least share of the key that is worth further solves
-_ROUNDS, _FINENESS = 5, 0.25
-_CLOSE = 5e-6  # bits for each carrier, which a further round might still gain
+_ROUNDS = 5
+_CLOSE, _CLOSE_IN_KEY = 1e-6, 5e-6  # the shares of the score and of the key that are not worth another solve
 
 
 class JointSearch:
@@ -26,6 +29,8 @@ class JointSearch:
 
     def __init__(self, analysis: Analysis, program: Program, attacks: Sequence[Array]) -> None:
         self._analysis, self._program = analysis, program
+        self._proposal: Proposal | None = None
+        self._slack = 0.0
         found = list(map(self._against, attacks))
         self.ceiling, self.guesses = min(score for score, _ in found), found[0][1]
 
@@ -53,8 +58,8 @@ class JointSearch:
         """Return whether the ceiling leaves room above the paper's score and above the cost of error correction."""
         return self.ceiling > max(cost, score + WORTHWHILE * (score - cost))
 
-    def tune(self, tuning: Tuning = TUNINGS[0]) -> float:
-        """Move `guesses` to the best ones, and return about the score that they give."""
+    def tune(self, cost: float, tuning: Tuning = TUNINGS[0]) -> float:
+        """Move `guesses` to the best ones, and return about the score that they give. The key is that less `cost`."""
         analysis, vacuum = self._analysis, len(self.guesses) > VACUUM_CLASS
         leaks = bool(layout_of(analysis.problem).epsilon)
         if vacuum:  # the paper's program does not couple the vacuum's components
@@ -65,17 +70,31 @@ class JointSearch:
         )
         moving, score = [[0], [1], *[[VACUUM_CLASS]] * (vacuum and leaks)], -math.inf
         for _ in range(_ROUNDS):
-            free = FreeGuesses(0, self.guesses, moving, _FINENESS)
-            self.guesses, found = self._program.best_guesses(terms, free, tuning)
+            free = FreeGuesses(0, self.guesses, moving, FINE_STEPS)
+            self.guesses, found, self._proposal = self._program.best_guesses(terms, free, tuning)
             score, gained = max(score, found), found - score
-            if not gained > 0 or max(map(grid_loss, free.centres, self.guesses)) < _CLOSE:
+            self._slack = min(_CLOSE * abs(score), _CLOSE_IN_KEY * abs(score - cost))
+            if not gained > self._slack or not _hidden(terms, free, self._proposal.primal, found) > self._slack:
                 break
         return score
 
-    def proof(self) -> JointProof | None:
+    def proof(self) -> tuple[JointProof, arb] | None:
+        """Return a proof and the checker's bound. It takes one more solve only where the tuning's own is not tight."""
         analysis = self._analysis
-        objective = analysis.lost_score(self.guesses).objective
+        task = self._program, analysis.problem, analysis.lost_score(self.guesses).objective
         with suppress(NotCertifiedError):
-            found = certify(self._program, analysis.problem, objective, exact=analysis.setup.study.data is None)
-            return JointProof(self.guesses, found.multipliers)
+            found = confirmed(*task, self._proposal, self._slack) if self._proposal else None
+            found = found or certify(*task, exact=analysis.setup.study.data is None)
+            return JointProof(self.guesses, found.multipliers), found.bound
         return None
+
+
+def _hidden(terms: CarrierTerms, free: FreeGuesses, attack: Array, score: float) -> float:
+    """Return how much more than `score` the attack's own error rates would give. No guesses can gain more."""
+    gains, best = dict(enumerate(free.gains(np.array(free.centres)))), 0.0
+    for index, pieces in terms.counts(terms.values(attack), gains).items():
+        counts = pieces.sum(axis=0)
+        if [index] in free.moving and counts.sum() > 0:
+            gains[index] = free.gains((counts[1] / counts.sum()).clip(*guess_range(vacuum=index == VACUUM_CLASS)))
+        best -= float(counts @ gains[index])
+    return best - score

@@ -108,6 +108,19 @@ def certify(program: Program, problem: Problem, objective: Objective, *, exact: 
     return best
 
 
+def confirmed(
+    program: Program, problem: Problem, objective: Objective, proposal: Proposal, slack: float
+) -> Certified | None:
+    """Return a checked bound from the proposal for a like objective, if tight and within `slack` of its attack."""
+    value = float(program.measurement.coefficients_of(objective) @ proposal.primal)
+    slack = min(slack, _TIGHT * abs(value))
+    if proposal.infeasibility < FEASIBLE and abs(proposal.value - value) < slack:
+        entry = checked(problem, objective, proposal, value + slack)
+        if entry and abs(gap := float(entry[0]) - value) < slack:
+            return Certified(*entry, gap / abs(value), proposal.primal)
+    return None
+
+
 def _value(candidate: Certified) -> float:
     return float(candidate.bound)
 

@@ -22,7 +22,7 @@ Gains: TypeAlias = Mapping[int, Array]  # what a carrier of each class is worth 
 
 LEAST_GUESS, LEAST_FOR_VACUUM = 2.0**-30, USUAL_VACUUM_GUESS
 _STEPS = np.array([0.02, 0.06, 0.14, 0.3, 0.55, 0.9, 1.5, 2.4, 3.8, 6, 10, 21])  # in ln(e/(1 − e))
-_NEAR = np.concatenate([-_STEPS[::-1], [0], _STEPS])
+FINE_STEPS = np.concatenate([0.06 * np.expm1(0.06 * np.arange(1, 36)), _STEPS[4:]])  # they start 0.004 apart
 
 
 def quantities(carrier: Carrier) -> list[Linear]:
@@ -67,6 +67,10 @@ class CarrierTerms:
             maps *= self._shares[:, None, None]
         return found
 
+    def counts(self, values: Array, gains: Gains) -> dict[int, Array]:
+        """Return each class's carriers without and with an error, from the pieces' quantities: [piece, 2]."""
+        return {index: np.einsum("pq,paq->pa", values, maps) for index, maps in self.by_class(gains).items()}
+
     def weighted(self, gains: Gains) -> tuple[Array, Array]:
         """Return each piece's coefficients of the variables in Eve's mean gain, and its constant."""
         weights = np.zeros(self._constants.shape)
@@ -87,11 +91,12 @@ class Envelope(NamedTuple):
     centres: tuple[float, ...]
     grids: list[tuple[Sequence[int], Array, Array, Array]]  # classes, their guesses, the rows, and the rows' factors
 
-    def best(self, dual: Array) -> tuple[float, ...]:
+    def best(self, dual: Array, floor: float = 1e-4) -> tuple[float, ...]:
+        """Return the duals' mean guesses. An interior-point method leaves a little on every row, up to `floor`."""
         found = list(self.centres)
         for classes, guesses, rows, factors in self.grids:
             weights = dual[rows].clip(0) * factors
-            weights *= weights > 1e-4 * weights.max()  # an interior-point method leaves a little on every row
+            weights *= weights > floor * weights.max()
             for index in classes if weights.sum() > 0 else ():
                 found[index] = float(weights @ guesses / weights.sum())
         return tuple(found)
@@ -103,7 +108,7 @@ class FreeGuesses(NamedTuple):
     exponent: float
     centres: tuple[float, ...]
     moving: Sequence[Sequence[int]]
-    fineness: float = 1.0  # shrinks the grid's inner steps
+    steps: Array = _STEPS  # from the centre to the grid's guesses on either side
 
     def logarithms(self, guesses: Sequence[float]) -> Logarithms:
         return factor_logarithms(self.exponent, guesses)
@@ -132,9 +137,13 @@ class FreeGuesses(NamedTuple):
         return Envelope(changes, np.array(sizes), self.centres, grids)
 
     def _grid(self, centre: float, *, vacuum: bool) -> Array:
-        steps = _NEAR * np.where(abs(_NEAR) < 1, self.fineness ** (1 - abs(_NEAR)), 1)
+        steps = np.concatenate([-self.steps, [0], self.steps])
         guesses = 1 / (1 + (1 - centre) / centre * np.exp(-steps))
-        return np.unique(guesses.clip(*((LEAST_FOR_VACUUM, 0.5) if vacuum else (LEAST_GUESS, 1 - LEAST_GUESS))))
+        return np.unique(guesses.clip(*guess_range(vacuum=vacuum)))
+
+
+def guess_range(*, vacuum: bool) -> tuple[float, float]:
+    return (LEAST_FOR_VACUUM, 0.5) if vacuum else (LEAST_GUESS, 1 - LEAST_GUESS)
 
 
 def factor_logarithms(exponent: float, guesses: Sequence[float]) -> Logarithms:

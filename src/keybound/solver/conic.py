@@ -4,6 +4,7 @@ import copy
 import math
 from collections.abc import Sequence
 from functools import cache, lru_cache
+from types import SimpleNamespace
 from typing import Any, NamedTuple, TypeAlias
 
 import clarabel
@@ -130,7 +131,8 @@ class Conic:
                 self._data[1][rows] = constant
         matrix, constants = self._data
         objective = np.concatenate([objective, np.zeros(self.variable_count - len(objective))])
-        program = _zero_matrix(self.variable_count), (-objective).tolist(), matrix, constants.tolist(), self._cones
+        linear = _as_lists(_zero_matrix(self.variable_count)), (-objective).tolist()
+        program = *linear, _as_lists(matrix), constants.tolist(), self._cones
         try:
             found = clarabel.DefaultSolver(
                 *program, _settings(tuning, self._largest > _SUPERNODAL * (1 + 2 * tuning.refine))
@@ -171,6 +173,12 @@ def _times(vector: Array, matrix: csc_array) -> Array:
     """Return vector @ matrix. SciPy would first build the transpose, which takes longer for a small program."""
     columns = np.arange(matrix.shape[1]).repeat(np.diff(matrix.indptr))
     return np.bincount(columns, matrix.data * vector[matrix.indices], matrix.shape[1])
+
+
+def _as_lists(matrix: csc_array) -> SimpleNamespace:
+    """Return what Clarabel reads of a matrix. It goes entry by entry, which is quicker in a list than in an array."""
+    lists = {name: getattr(matrix, name).tolist() for name in ("data", "indices", "indptr")}
+    return SimpleNamespace(shape=matrix.shape, has_canonical_format=matrix.has_canonical_format, **lists)
 
 
 @lru_cache(maxsize=32)

@@ -91,7 +91,7 @@ class Measurement:
             self._add_perpendiculars(z, single, root, np.sqrt(kept), shift)
         self._group_of: dict[int, _Group] = {}
         self.couple(objective)
-        self._variable_count = conic.variable_count
+        self.variable_count = conic.variable_count
 
     def couple(self, objective: Objective) -> None:
         """Add the blocks that an objective needs. If its components have no ⊥, that can be done at any time."""
@@ -150,7 +150,7 @@ class Measurement:
 
     def coefficients_of(self, objective: Objective) -> Array:
         """Return the objective's coefficient for each of the measurement's variables."""
-        total = np.zeros(self._variable_count)
+        total = np.zeros(self.variable_count)
         for outcome, amplitudes, weight in objective:
             first = next(iter(amplitudes))
             if len(amplitudes) == 1:

@@ -40,7 +40,6 @@ class Program:
         low, high = rows.low, rows.high
         self._high = high if give is None else high + give
         self.measurement = Measurement(conic, problem, objective, rows.upper_bounds(self._high))
-        self._measured = conic.variable_count
         norms = rows.norms(self.measurement)
         both = np.isfinite(low) & np.isfinite(high)
         one = np.isfinite(low) ^ np.isfinite(high)
@@ -75,31 +74,35 @@ class Program:
         return self
 
     def maximize(self, objective: Objective, tuning: Tuning) -> Proposal:
-        return self._solve(self.measurement.coefficients_of(objective), tuning)[0]
+        return self._solve(self._conic, self.measurement.coefficients_of(objective), tuning)[0]
 
-    def best_guesses(self, terms: CarrierTerms, free: FreeGuesses, tuning: Tuning) -> tuple[tuple[float, ...], float]:
-        """Return the guesses that give the highest score against the worst attack, and about that score."""
+    def best_guesses(
+        self, terms: CarrierTerms, free: FreeGuesses, tuning: Tuning
+    ) -> tuple[tuple[float, ...], float, Proposal]:
+        """Return the guesses that give the highest score against the worst attack, about that score, and a proposal.
+
+        Its multipliers bound the score of a mixture of guesses, and so that of their mean, which is returned.
+        """
         conic, gains = self._conic.extended(), dict(enumerate(free.gains(np.array(free.centres))))
         envelope, (by_piece, constants) = free.add_to(conic, terms, gains), terms.weighted(gains)
         coefficients = np.zeros(conic.variable_count)
         coefficients[terms.variables], coefficients[envelope.variables] = by_piece.sum(axis=0), envelope.coefficients
-        scale = float(abs(coefficients).max()) / _OBJECTIVE_SIZE or 1.0
-        solution = conic.maximize(coefficients / scale, tuning)
-        return envelope.best(solution.dual), -solution.value * scale - float(constants.sum())
+        proposal, solution = self._solve(conic, coefficients, tuning)
+        return envelope.best(solution.dual, floor=0), -proposal.value - float(constants.sum()), proposal
 
     def least_moves(self, prices: Array, tuning: Tuning) -> tuple[Proposal, Array]:
         """Minimise Σ price · |move|. Return a proposal for the zero objective, and each row's move in its units."""
         coefficients = np.zeros(self._conic.variable_count)
         coefficients[self._moves] = -(prices[self._giving] / self._units)[:, None]
-        proposal, solution = self._solve(coefficients, tuning)
+        proposal, solution = self._solve(self._conic, coefficients, tuning)
         moves = np.zeros(self.rows.count)
         normalised = solution.primal[self._moves] @ [1, -1]
         moves[self._giving] = normalised / self._units
         return proposal._replace(infeasibility=float(np.abs(normalised).max(initial=proposal.infeasibility))), moves
 
-    def _solve(self, coefficients: Array, tuning: Tuning) -> tuple[Proposal, Solution]:
+    def _solve(self, conic: Conic, coefficients: Array, tuning: Tuning) -> tuple[Proposal, Solution]:
         scale = float(abs(coefficients).max()) / _OBJECTIVE_SIZE or 1.0
-        solution = self._conic.maximize(coefficients / scale, tuning)
+        solution = conic.maximize(coefficients / scale, tuning)
         dual = solution.dual * scale
         rows, repair = dual[self._targets] * self._factors, self.rows.passed_on(self.rows.repair(self._high))
         proposal = Proposal(
@@ -108,6 +111,6 @@ class Program:
             least_margin=solution.least_margin * scale,
             multipliers=lambda margin: self.measurement.multipliers(dual, rows + margin * repair, margin),
             witness=lambda: self.rows.witness(self.measurement, solution.primal),
-            primal=solution.primal[: self._measured],
+            primal=solution.primal[: self.measurement.variable_count],
         )
         return proposal, solution
