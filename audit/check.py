@@ -156,7 +156,7 @@ def each(keys: str, shape: object) -> dict[object, object]:
 
 
 def named(shape: object, pattern: str = ".+") -> dict[object, object]:
-    return {re.compile(pattern): shape}
+    return {re.compile(pattern, re.DOTALL): shape}
 
 
 NUMBERS, KET, BY_LABEL, SECTOR = (float, [float]), [(float, str)], (float, named(float)), r"states|.*n=\d+|.+, tail"
@@ -197,7 +197,9 @@ LINK = each("loss_db misalignment own_key_bits", float) | {"key_bits": [float]}
 PLAN = each("kind hash", str) | {"format": float, "caps": each("Z X", int)}
 PLAN |= {"study": STUDY | {"finite": FINITE | {"sifted_bits": float}, "plan": each("loss_db misalignment", [float])}}
 PLAN |= {"forms": [{"rows": [LABELS | {"columns": [str]}], "keys": each("Z X", [FORMULA])}]}
-PLAN |= {"notes": each("sifted_per_round test_error_rate", [float]) | {"links": [LINK], "data": OPTIONS}}
+READING = each("sheet decimal_mark encoding", str) | each("ignore_columns pattern_order", [str]) | OPTIONS
+READING |= {"columns": named(str), "labels": each("basis state intensity detector", named((str, [str])))}
+PLAN |= {"notes": each("sifted_per_round test_error_rate", [float]) | {"links": [LINK], "data": READING}}
 
 
 class Table(dict[str, Any]):
@@ -345,7 +347,7 @@ class Source:
         self.only_state_leaks = source.get("side_channel") == "state"
         require(not (self.only_state_leaks and self.levels), "phase steps leak the intensity")
         self.epsilon, self.probability = self.infidelities(source), self.probabilities(study["finite"])
-        self.bases = study["finite"].get("key_bases", ["Z"])
+        self.bases = sorted(study["finite"].get("key_bases", ["Z"]), reverse=True)
         require(self.bases == ["Z"] or (self.bases == ["Z", "X"] and len(self.test) == 2), "key_bases is faulty")
 
     def infidelities(self, source: Table) -> dict[str, Interval]:
@@ -529,7 +531,7 @@ class Receiver:
         require(self.rule == "hold-off" or not self.p, "afterpulses need a hold-off")
         require(basis == "Z" or (high and self.rule != "veto" and not self.p), "this receiver gives no X key")
         if self.rule:
-            time, clock = table.number("dead_time_s", None, 0, math.inf), channel.number("clock_hz", None, 0, math.inf)
+            time, clock = table.number("dead_time_s", None, 5e-324, 1e300), channel.number("clock_hz", None, 1, 1e300)
             self.dead_rounds = math.ceil(Fraction(repr(float(time))) * Fraction(repr(float(clock))))
         kept, b, other = 1 - finite.number("discard", 0), finite.number("bob_key_basis", 0.9), "X"
         if basis == "X" and high:
@@ -905,6 +907,7 @@ def check_certificate(file: Table) -> Verdict:
         for table in *component_tables(file["keys"][basis]), *component_tables(file.get("asymptotic")):
             table.allow(run.signals.components, all_needed=False)
         proof, leak = Proof(run, file["keys"][basis]["proof"]), leak_of(run, study)
+        require(sum(run.counts[name] for name in run.cells) <= finite["rounds"], "there are more clicks than rounds")
         a, b, c = formula_of(proof, 1 if is_before else 2 ** code_length(proof))
         k_min = sum((a[name] * run.counts[name] for name in a), -b * whole(finite["rounds"], "finite.rounds") - c)
         length = most(least(k_min, sum(run.sifted)) - leak - comparison_bits(run), 0)
@@ -933,6 +936,7 @@ def empty_row(row: Table) -> Table:
 def check_plan(file: Table) -> Verdict:
     study, forms, source = file["study"], file["forms"], Source(file["study"])
     require(not source.length or "rounds" in study["finite"], "correlated pulses need a fixed number of rounds")
+    require(len(forms) <= 2, "a plan has at most two forms")
     for table in file["caps"], *(form["keys"] for form in forms):
         table.allow(source.bases)
     notes = ["Each formula gives at most the key that its proof does. Skipped, as they only lower it: the caps."]
@@ -972,7 +976,7 @@ def check(content: bytes) -> Verdict:
     except Refusal as refusal:
         return Verdict(*refusal.args)
     except (ValueError, ArithmeticError, RecursionError) as error:
-        return Verdict(DAMAGED, f"it is no JSON, or a value in it cannot be used: {quoted(str(error))}")
+        return Verdict(DAMAGED, f"it is no JSON, or a list or a number in it is faulty: {quoted(str(error))}")
 
 
 def main(arguments: list[str]) -> int:
