@@ -530,6 +530,7 @@ class Receiver:
         require(self.rule != "veto" or (self.is_passive and high), "a veto needs a splitter and four detectors")
         require(self.rule == "hold-off" or not self.p, "afterpulses need a hold-off")
         require(basis == "Z" or (high and self.rule != "veto" and not self.p), "this receiver gives no X key")
+        self.memory = "disturbed" if self.rule == "veto" else "avalanches" if self.p else None  # its count column
         if self.rule:
             time, clock = table.number("dead_time_s", None, 5e-324, 1e300), channel.number("clock_hz", None, 1, 1e300)
             self.dead_rounds = math.ceil(Fraction(repr(float(time))) * Fraction(repr(float(clock))))
@@ -626,7 +627,8 @@ class Run:
         if row["states"]:
             total, errors = total + whole(second), total if self.bit(state) else errors
         require((errors or 0) <= total, "a row has more errors than detections")
-        if self.receiver.p and "avalanches" in row:
+        require(row.keys() & {"disturbed", "avalanches"} <= {self.receiver.memory}, "a column fits another receiver")
+        if "avalanches" in row:
             self.counts["avalanches"] += whole(row["avalanches"])
         if basis == "Z" and state in self.key and intensity in self.key_events:
             self.add_event(self.key_events[intensity], cells, total)
@@ -968,10 +970,9 @@ def check(content: bytes) -> Verdict:
         if "kind" not in file:
             require(file.get("data") and file["study"].get("finite"), "it is no measured finite key", NOT_COVERED)
             return check_certificate(conform(file, CERTIFICATE, ""))
-        plan = conform(file, PLAN, "")
+        verdict = check_plan(conform(file, PLAN, ""))
         text = json.dumps({key: file[key] for key in file.keys() - {"hash"}}, sort_keys=True, separators=(",", ":"))
-        verdict = check_plan(plan)
-        require(plan["hash"] == hashlib.sha256(text.encode()).hexdigest(), "its hash is not that of its content", FAILS)
+        require(file.get("hash") == hashlib.sha256(text.encode()).hexdigest(), "its hash is wrong", FAILS)
         return verdict
     except Refusal as refusal:
         return Verdict(*refusal.args)

@@ -134,6 +134,7 @@ def own_states(state):
         ({"study/finite/rounds": 499_999}, DAMAGED, "more clicks than rounds"),
         ({"data/rows/1/values/1": 2499.5}, DAMAGED, "whole"),
         ({"data/rows/1/values/1": 250_001}, DAMAGED, "more errors"),
+        ({"data/rows/0/disturbed": 0}, DAMAGED, "another receiver"),
         ({"data/rows/1/basis": "Z"}, DAMAGED, "repeated"),
         ({"data/rows": CERTIFICATE["data"]["rows"][1:]}, DAMAGED, "key row"),
         ({"study/source": {"epsilon": 1e-300}}, DAMAGED, "components"),
