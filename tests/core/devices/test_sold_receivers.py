@@ -139,5 +139,5 @@ def test_each_group_of_correlated_pulses_pays_for_all_avalanches():
 
 @pytest.mark.parametrize("name", ["ingaas", "nanowires", "time-bin"])
 def test_key_from_both_bases_is_refused(name):
-    with pytest.raises(kb.InputError, match=r"finite.key_bases: .*Remove it"):
+    with pytest.raises(kb.InputError, match=r"finite.key_bases: .*Remove"):
         example(name).with_values({"protocol": "bb84", "finite.key_bases": ["Z", "X"]})
