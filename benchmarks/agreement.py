@@ -86,6 +86,28 @@ def judge(comparison: Comparison) -> tuple[bool, str]:
     return False, "only the second checker accepts"
 
 
+def at_the_edge(certificate: File, draw: random.Random) -> list[Comparison]:
+    """Move the multipliers until the second checker just refuses them, and compare the two on either side of that edge.
+
+    A proof has little room, so this shows even a tiny difference between the two checkers' matrices.
+    """
+    file = json.loads(json.dumps(without_claims(certificate)))
+    file["study"]["finite"]["design"] = "before"  # the prefix code has no words for such numbers
+    proof = draw.choice([*file["keys"].values()])["proof"]
+    rows, direction = proof["rows"], {name: draw.uniform(-1, 1) for name in proof["rows"]}
+
+    def moved(power: float) -> File:
+        proof["rows"] = {name: value * (1 + direction[name] * 2**power) for name, value in rows.items()}
+        return dict(file)
+
+    inside, outside = -64.0, 0.0
+    for _ in range(13):
+        middle = (inside + outside) / 2
+        holds = check.check(json.dumps(moved(middle)).encode()).status == check.HOLDS
+        inside, outside = (middle, outside) if holds else (inside, middle)
+    return [compare(moved(power), f"the edge: all multipliers, by 2^{power}") for power in (inside, outside)]
+
+
 def file_of(seed: int) -> File:
     tables, is_summed = random_tables(seed)
     if "plan" in tables:
@@ -103,6 +125,8 @@ def attempt(seed: int, edits: int = 2) -> Outcome:
     for _ in range(edits):
         changed, edit = edited(file if is_plan else without_claims(file), draw)
         comparisons.append(compare(rehashed(changed) if is_plan else changed, edit))
+    if seed % 20 == 3:
+        comparisons += at_the_edge(file, draw)
     return Outcome(seed, found, time.process_time() - start, comparisons)
 
 

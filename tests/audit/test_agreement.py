@@ -1,6 +1,7 @@
 """Both checkers on fresh certificates and plans: a short run of `benchmarks.agreement`."""
 
 import json
+import random
 from functools import cache
 
 import pytest
@@ -31,14 +32,10 @@ def test_both_checkers_prove_the_same_key_also_after_edits(seed, monkeypatch):
 
 
 @pytest.mark.parametrize("seed", SEEDS[1:])
-def test_both_judge_a_smaller_overhead_alike(seed):
-    file = json.loads(json.dumps(without_claims(file_of(seed))))
-    proof = file["keys"]["Z"]["proof"]
-    for place in [*places(proof)]:
-        if place[0] in ("sectors", "components") and isinstance(value := at(proof, place), float):
-            at(proof, place[:-1])[place[-1]] = value / 2
-    comparison = compare(file, "half of Λ")
-    assert judge(comparison)[0], comparison
+def test_the_inequality_fails_at_the_same_place_for_both(seed):
+    inside, outside = agreement.at_the_edge(file_of(seed), random.Random(seed))
+    assert judge(inside)[0] and inside.first > 0, inside
+    assert "inequality" in outside.first and "inequality" in outside.second, outside
 
 
 def test_an_unknown_name_in_a_part_that_is_skipped_is_not_covered():
