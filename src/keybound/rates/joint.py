@@ -9,6 +9,7 @@ import numpy as np
 from flint import arb
 
 from keybound.core.asymptotic import Analysis, JointProof
+from keybound.core.devices.receiver import IDENTICAL
 from keybound.core.errors import NotCertifiedError
 from keybound.core.guesses import VACUUM_CLASS
 from keybound.core.problem import layout_of
@@ -68,7 +69,10 @@ class JointSearch:
         terms = CarrierTerms(
             self._program.measurement, [(kind, (0, 1), own) for kind, own in analysis.carriers.items()]
         )
-        moving, score = [[0], [1], *[[VACUUM_CLASS]] * (vacuum and leaks)], -math.inf
+        moving, score = (
+            [[0], [1], *[[VACUUM_CLASS]] * (vacuum and (leaks or analysis.setup.parties.comparison != IDENTICAL))],
+            -math.inf,
+        )
         for _ in range(_ROUNDS):
             free = FreeGuesses(0, self.guesses, moving, FINE_STEPS)
             self.guesses, found, self._proposal = self._program.best_guesses(terms, free, tuning)

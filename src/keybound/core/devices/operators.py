@@ -75,7 +75,8 @@ def operators_of(detectors: Detectors | None, *, dark_credit: bool = False) -> O
     outcomes = len(counted) + passive + 1
     no_click = Operator(dict.fromkeys(range(outcomes), arb(-1)), arb(1))
     dark_x, dark_z = detectors.dark_clicks("X").most, detectors.dark_clicks("Z")
-    credit = {bit: (1 - dark_x) * d / dark_x * detectors.dark_result(bit) if dark_credit else 0 for bit in counted}
+    lacking = ((1 - dark_x) * d / dark_x).min(arb(g)) if dark_credit else 0  # g − t₀; only rounding could pass g
+    credit = {bit: lacking * detectors.dark_result(bit) for bit in counted}
     virtual = tuple(rest if bit == missing else combined((g, counted[bit]), (-credit[bit], no_click)) for bit in (0, 1))
     shortfall = combined((kappa, k), (-sum(credit.values(), arb(0)), no_click), constant=d)
     upper_side = None
