@@ -1,100 +1,136 @@
 """`make mutate`: change the trusted code in one place at a time, and list the changes that no test notices.
 
-mutmut does the work, on a copy in build/mutate. It runs only the tests that call the changed function, so a test that
-takes its result from another test's cache is left out, and a survivor may yet be caught by the whole suite.
+The tests run once, to learn which lines each one reaches. Each mutant then lives in a fork of that process, and meets
+the tests that reach its line, the quickest first, until one fails. No file is changed. What the tests have cached was
+made by the right code, and a process that a test starts runs the right code: so `make test` may yet catch a survivor.
 """
 
 import argparse
-import ast
-import configparser
+import gc
+import importlib
+import mmap
 import os
-import shutil
+import signal
 import sys
-from collections import Counter
+import time
+from collections import Counter, defaultdict
+from itertools import accumulate
 from pathlib import Path
 
+import pytest
+from _pytest.runner import runtestprotocol
+
 ROOT = Path(__file__).resolve().parents[1]
-CORE, COPY = Path("src/keybound/core"), ROOT / "build" / "mutate"
-TESTS = ["tests/core", "tests/test_too_much_key.py", "tests/test_attacks.py"]
-PAIRS = [("above", "below"), ("min", "max"), ("low", "high"), ("least", "most"), ("any", "all")]
-OPPOSITE = dict(PAIRS) | {second: first for first, second in PAIRS}
+sys.path.insert(0, str(ROOT))
+
+from tests.mutants import functions, mutants_of  # noqa: E402
+
+CORE, OUTPUT = Path("src/keybound/core"), ROOT / "build" / "mutate"
+TESTS = ["tests/core", "tests/plans", "tests/test_too_much_key.py", "tests/test_attacks.py"]
 
 
-class Undecorated(ast.NodeTransformer):
-    """Write `@d def f` as `def f`, then `f = d(f)`. mutmut skips decorated functions, and most of a proof is in one."""
+class Mutation:
+    """A plugin that takes the place of pytest's loop over the tests."""
 
-    def visit_FunctionDef(self, node):
-        wrapped = node.name
-        while node.decorator_list:
-            wrapped = f"{ast.unparse(node.decorator_list.pop())}({wrapped})"
-        return node if wrapped == node.name else [node, *ast.parse(f"{node.name} = {wrapped}").body]
+    def __init__(self, paths, options):
+        self.options, self.is_fork = options, False
+        names = (".".join(path.with_suffix("").parts[1:]).removesuffix(".__init__") for path in paths)
+        self.modules = dict(zip(paths, map(importlib.import_module, names), strict=True))
+        self.reaching = {module.__file__: defaultdict(set) for module in self.modules.values()}  # tests, by line
+        self.sources = {path: path.read_text(encoding="utf-8") for path in paths}
+        self.patience, self.seconds = {}, {}  # by test: when it counts as endless, and how long it takes
+        self.killed = set((OUTPUT / "killed.txt").read_text(encoding="utf-8").split())
 
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_runtest_makereport(self, call):
+        if self.is_fork and call.excinfo:
+            os._exit(1)
 
-def other_direction(node):
-    """Give the mutants that round, or take an interval's end, the other way. mutmut has none of its own."""
-    import libcst
+    def pytest_runtestloop(self, session):
+        self.tests = session.items
+        reached = [self.trace(index) for index in range(len(self.tests))]
+        functions()
+        gc.freeze()
+        for index, lines in enumerate(reached):
+            for file, line in lines if lines and self.is_usable(index) else ():
+                self.reaching[file][line].add(index)
+        for path, module in self.modules.items():
+            self.mutate(path.relative_to(CORE), list(mutants_of(module, self.sources[path])))
+        return True
 
-    if isinstance(node, libcst.Attribute) and node.attr.value in OPPOSITE:
-        yield node.with_changes(attr=libcst.Name(OPPOSITE[node.attr.value]))
-    if isinstance(node, libcst.Call) and isinstance(node.func, libcst.Name) and node.func.value in OPPOSITE:
-        yield node.with_changes(func=libcst.Name(OPPOSITE[node.func.value]))
+    def run(self, index):
+        runtestprotocol(self.tests[index], log=False, nextitem=self.tests[index].session)
 
+    def trace(self, index):
+        """Run a test, and return the lines that it reaches."""
+        seen, start = set(), time.process_time()
 
-def make_copy(modules, tests):
-    shutil.rmtree(COPY, ignore_errors=True)
-    for folder in ("src", "tests", "docs"):
-        shutil.copytree(ROOT / folder, COPY / folder, ignore=shutil.ignore_patterns("__pycache__"))
-    shutil.copy(ROOT / "pyproject.toml", COPY)
-    for module in modules:
-        tree = Undecorated().visit(ast.parse((COPY / module).read_text(encoding="utf-8")))
-        # So that a mutant is not caught for the mere lack of an import.
-        if imports := [node for node in tree.body if getattr(node, "module", "") == "keybound.core.balls"]:
-            imports[0].names += [ast.alias("above"), ast.alias("below")]
-        (COPY / module).write_text(ast.unparse(tree), encoding="utf-8")
-    settings = configparser.ConfigParser(interpolation=None)
-    settings["mutmut"] = {
-        "source_paths": "src",
-        "also_copy": "docs",
-        "only_mutate": "\n".join(module.as_posix() for module in modules),
-        "pytest_add_cli_args_test_selection": "\n".join(tests),
-        "disable_mutation_types": "string\nargument",  # the wording of messages, and calls that just crash
-        "process_isolation": "forkserver",  # or a mutant would inherit the results that the tests have cached
-        "forkserver_warmup": "import",  # collected twice in one process, a test's id is escaped twice and not found
-        "preload_modules": "\n".join(["pytest", "hypothesis", "scipy.stats", "keybound.api", "keybound.cli"]),
-        "use_git_change_detection": "false",
-    }
-    with (COPY / "setup.cfg").open("w", encoding="utf-8") as file:
-        settings.write(file)
+        def on_line(frame, *_):
+            seen.add((frame.f_code.co_filename, frame.f_lineno))
+            return on_line
 
+        sys.settrace(lambda frame, *_: on_line if frame.f_code.co_filename in self.reaching else None)
+        self.run(index)
+        sys.settrace(None)
+        self.patience[index] = 1 + 3 * (time.process_time() - start)
+        return seen
 
-def run_mutmut(*arguments):
-    import libcst
-    from mutmut.__main__ import cli
-    from mutmut.mutation.mutators import mutation_operators
+    def is_usable(self, index):
+        """Time a test in a fork of the right code. If it fails there, it proves nothing about a mutant."""
+        _, status, usage = os.wait4(self.start(None, [index])[0], 0)
+        self.seconds[index] = usage.ru_utime
+        if status:
+            print(f"Left out, since it does not pass as it is: {self.tests[index].nodeid}", flush=True)
+        return not status
 
-    mutation_operators.append((libcst.BaseExpression, "name", other_direction))
-    cli(arguments, standalone_mode=False)
+    def start(self, mutant, tests):
+        """Fork, and return the process with the place where it notes which test it runs."""
+        running = memoryview(mmap.mmap(-1, 8)).cast("q")
+        running[0] = tests[0]
+        if process := os.fork():
+            return process, running
+        try:
+            self.is_fork = True
+            if mutant:
+                mutant.apply()
+            for running[0] in tests:
+                signal.setitimer(signal.ITIMER_PROF, self.patience[running[0]])
+                self.run(running[0])
+            os._exit(0)
+        finally:
+            os._exit(1)
 
+    def tests_for(self, mutant, killers):
+        reaching = set().union(*(self.reaching[mutant.module.__file__].get(line, ()) for line in mutant.lines))
+        tests = sorted(reaching, key=lambda index: self.seconds[index] / (1 + 10 * killers[mutant.unit, index]))
+        spent = accumulate((self.seconds[index] for index in tests), initial=0)
+        return [index for index, before in zip(tests, spent, strict=False) if before < self.options.seconds]
 
-def report(modules):
-    """Print the counts by module, and write each survivor's changed line to survivors.txt."""
-    from mutmut.mutation.data import SourceFileMutationData
-    from mutmut.mutation.diff_apply import get_diff_for_mutant
-    from mutmut.stats import status_by_exit_code
-
-    survivors = []
-    for module in modules:
-        data = SourceFileMutationData(path=module)
-        data.load()
-        statuses = {name: status_by_exit_code[code] for name, code in data.exit_code_by_key.items()}
-        counts = [f"{count} {status}" for status, count in Counter(statuses.values()).most_common()]
-        print(f"{module.relative_to(CORE)}:", ", ".join([f"{len(statuses)} mutants", *counts]))
-        for name, status in statuses.items():
-            if status in ("survived", "no tests"):
-                lines = get_diff_for_mutant(name, path=module).splitlines()
-                survivors += [f"{name}: {status}", *(line for line in lines if line.startswith(("- ", "+ "))), ""]
-    (COPY / "survivors.txt").write_text("\n".join(survivors), encoding="utf-8")
-    print(f"The survivors are in {COPY.relative_to(ROOT) / 'survivors.txt'}.")
+    def mutate(self, path, mutants):
+        waiting, running = [own for own in reversed(mutants) if own.name not in self.killed], {}
+        killers, left = Counter(), {}
+        while waiting or running:
+            if waiting and len(running) < self.options.jobs:
+                if tests := self.tests_for(mutant := waiting.pop(), killers):
+                    process, test = self.start(mutant, tests)
+                    running[process] = mutant, test
+                else:
+                    left[mutant.name] = "not reached"
+                continue
+            process, status = os.wait()
+            if process not in running:  # one that a test left behind
+                continue
+            mutant, test = running.pop(process)
+            if not status:
+                left[mutant.name] = "survived"
+            else:
+                killers[mutant.unit, test[0]] += 1
+                with (OUTPUT / "killed.txt").open("a", encoding="utf-8") as file:
+                    print(mutant.name, file=file)
+        counts = Counter(left.get(mutant.name, "killed") for mutant in mutants)
+        print(f"{path}: {len(mutants)} mutants", *(f"{n} {word}" for word, n in counts.items()), sep=", ", flush=True)
+        with (OUTPUT / "survivors.txt").open("a", encoding="utf-8") as file:
+            file.writelines(f"{path}, {own} ({left[own.name]}) {own.name}\n" for own in mutants if own.name in left)
 
 
 def main():
@@ -102,18 +138,23 @@ def main():
     parser.add_argument("--only", nargs="*", help=f"files or folders in {CORE}")
     parser.add_argument("--tests", nargs="*", help="what pytest should run")
     parser.add_argument("--jobs", type=int, default=os.cpu_count() or 1)
-    options, modules = parser.parse_args(), set()
-    trusted = [path.relative_to(ROOT) for path in (ROOT / CORE).rglob("*.py")]
+    parser.add_argument("--seconds", type=float, default=10, help="about how long to test one mutant at most")
+    parser.add_argument("--resume", action="store_true", help="skip the mutants that earlier runs killed")
+    options, paths = parser.parse_args(), []
+    os.chdir(ROOT)
     for name in options.only or ["."]:
-        found = {path for path in trusted if path.is_relative_to(CORE / name) or path.is_relative_to(name)}
-        modules |= found or sys.exit(f"ONLY: {CORE} has no {name}. Name a file or a folder, such as proof/checker.py.")
+        found = [own for own in CORE.rglob("*.py") if own.is_relative_to(CORE / name) or own.is_relative_to(name)]
+        paths += sorted(found) or sys.exit(f"ONLY: {CORE} has no {name}. Name a file or a folder, such as finite.")
     for name in options.tests or ():
         if not name.startswith("tests") or not (ROOT / name.partition("::")[0]).exists():
             sys.exit(f"TESTS: there is no {name}. Name a file or a folder, such as tests/core/proof.")
-    make_copy(sorted(modules), options.tests or TESTS)
-    os.chdir(COPY)
-    run_mutmut("run", "--max-children", str(options.jobs))
-    report(sorted(modules))
+    OUTPUT.mkdir(parents=True, exist_ok=True)
+    (OUTPUT / "survivors.txt").write_text("", encoding="utf-8")
+    (OUTPUT / "killed.txt").open("a" if options.resume else "w", encoding="utf-8").close()
+    arguments = ["-qq", "-s", "--assert=plain", "-p", "no:cacheprovider", *(options.tests or TESTS)]
+    status = pytest.main(arguments, plugins=[Mutation(paths, options)])
+    print(f"The survivors are in {(OUTPUT / 'survivors.txt').relative_to(ROOT)}.")
+    sys.exit(status)
 
 
 if __name__ == "__main__":
