@@ -183,7 +183,8 @@ def blocks(
 
 
 def _stream(made: "Plan", data: "Data") -> None:
-    from keybound.plans.stream import Stream, lines_of
+    from keybound.plans.lines import lines_of
+    from keybound.plans.stream import Stream
     from keybound.plans.sums import doubts_bases
     from keybound.show.plans import total_text
 

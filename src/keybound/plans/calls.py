@@ -166,7 +166,7 @@ def log_data(source: Plan | Study, values: Mapping[str, Any]) -> Data:
 def check_table_output(output: Path | None, source: Plan | Study, data: Data, path: Path | None) -> None:
     if output and output.suffix.lower() in _NOT_CSV:
         raise InputError(f"{output}: the table is CSV. Choose a name that ends in .csv; a picture goes after --plot.")
-    inputs = filter(None, (path, data.file and Path(data.file)))
+    inputs = filter(None, (path, Path(data.file) if data.file else None))
     check_outputs([output], source.study if isinstance(source, Plan) else source, *inputs)
 
 

@@ -8,13 +8,13 @@ from keybound.core.balls import above, precise
 from keybound.core.devices.receiver import OTHER_BASIS
 from keybound.core.errors import InputError
 from keybound.core.finite.tally import key_settings
-from keybound.core.plan.block import MOST_ROUNDS, RowName, Slot, label, value_columns
+from keybound.core.plan.block import EXTRAS, MOST_ROUNDS, RowName, Slot, label, value_columns
 from keybound.core.plan.checking import Form, Key
 from keybound.core.plan.formula import ONE, SHIFT
 from keybound.core.plan.reading import Reading, Sum, totals
 from keybound.core.statistics.coverage import key_rows
 from keybound.core.study.setup import Setup
-from keybound.plans.rows import design_slots, test_sums
+from keybound.plans.rows import design_slots, needed_slots, test_sums
 
 SPARE = 512
 """A count with the mean m exceeds 17 m/16 + 512 with a probability below 1e-13, by Chernoff's bound."""
@@ -60,7 +60,7 @@ class Layout:
                 self.keys = [self._key_sums(key, own or ()) for key, own in zip(form.keys, events, strict=True)]
                 break
         else:
-            raise InputError(self._lacking(forms[0]))
+            raise InputError(self._lacking(forms))
         self.tests = test_sums(setup, reading)
         places = {slot: place for place, slot in enumerate(slots)}
         self.limits = [self._limit(row, places) for row in dict.fromkeys(row for row, _ in slots)]
@@ -72,6 +72,7 @@ class Layout:
         self._rooms = [(*more, *((place, -sign) for place, sign in less)) for less, more, _ in self.orders]
         self._detections = [limit.detections for limit in self.limits]
         self._sent = [limit for limit in self.limits if limit.sent is not None]
+        self._sent_share = sum(limit.share for limit in self._sent) or 1
 
     def _orders(self, places: Mapping[Slot, int]) -> Iterator[Order]:
         """Give the sums of a block's numbers that cannot exceed others."""
@@ -113,14 +114,16 @@ class Layout:
             if row not in names:
                 raise InputError(f'the row "{label(row)}" is missing. Give every row, with 0 if nothing was counted.')
 
-    def _lacking(self, form: Form) -> str:
-        reading = Reading(self._setup.parties, form.slots, "")
-        used = {place for key in form.keys for terms in key.events(reading) or () for place, _ in terms}
-        lacking = [form.slots[place] for place in sorted(used) if form.slots[place] not in self.slots]
-        row, column = next(
-            (slot for slot in lacking if slot[1] not in value_columns(slot[0], self._setup.vocabulary)), lacking[0]
-        )
-        return f'"{column}" is missing for "{label(row)}". Give it, with 0 if there were none.'
+    def _lacking(self, forms: Sequence[Form]) -> str:
+        """Name a column that some row lacks. A setting's cross clicks may stand in its row of either basis."""
+        given = {(row[:2] if row[0] and column == "cross_clicks" else row, column) for row, column in self.slots}
+        form = forms[-1] if self.slots[0][0][0] else forms[0]
+        needed = needed_slots(self._setup, form)
+        for row, column in needed if form.by_state or not self.slots[0][0][0] else ():
+            if given.isdisjoint([(row, column), (row[:2], column)]):
+                return f'"{column}" is missing for "{label(row)}". Give it, with 0 if there were none.'
+        further = " and ".join(f'"{name}"' for name in EXTRAS if any(column == name for _, column in needed))
+        return f"this plan needs {further} for each state that its rows are summed over. Give 0 if there were none."
 
     def _key_sums(self, key: Key, events: Sequence[Sum]) -> KeySums:
         run = key.run
@@ -162,9 +165,9 @@ class Layout:
     def _check_sent(self, numbers: Sequence[int], rounds: int) -> None:
         """The pulses must be shared out as the study says. They need not include those of dropped rounds."""
         sent = [numbers[limit.sent or 0] for limit in self._sent]
-        used = min(rounds, sum(sent) / (sum(limit.share for limit in self._sent) or 1))
+        used = min(rounds, sum(sent) / self._sent_share)
         for limit, pulses in zip(self._sent, sent, strict=True):
-            if abs(pulses - limit.share * used) > _DEVIATIONS * (math.sqrt(limit.share * used) + _DEVIATIONS):
+            if (pulses - (mean := limit.share * used)) ** 2 > _DEVIATIONS**2 * (mean + _DEVIATIONS**2):
                 raise InputError(
                     f'row "{label(limit.row)}": {pulses:,} pulses were sent, where the rounds and the study\'s '
                     f"probabilities give about {limit.share * rounds:,.0f}. The plan holds only for those."

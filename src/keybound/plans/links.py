@@ -41,10 +41,9 @@ class Span:
 
     def values(self, point: Point) -> tuple[float | None, float]:
         """Return the loss, if it has a range, and the misalignment."""
-        loss = self._losses and round(self._losses[0] + point[0] * (self._losses[1] - self._losses[0]), 9)
-        return loss if self._losses else None, round(
-            (self._roots[0] + point[1] * (self._roots[1] - self._roots[0])) ** 2, 12
-        )
+        (low, high), (least, most) = self._losses or (0.0, 0.0), self._roots
+        loss, root = low + point[0] * (high - low), least + point[1] * (most - least)
+        return round(loss, 9) if self._losses else None, round(root**2, 12)
 
     def at(self, study: Study, point: Point) -> Study:
         """Return a study on this link. A relay's arms share the loss as they do in the study."""

@@ -1,19 +1,24 @@
 """A key length for each block of a log, by a plan."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from keybound.core.errors import InputError, ResultWarning
+from keybound.core.errors import ConflictError, InputError, ResultWarning
 from keybound.core.finite.key import NO_FINITE_KEY
 from keybound.core.plan.checking import Plan
 from keybound.core.schema.data import Data
 from keybound.core.schema.schedule import Finite
 from keybound.lab.counts.log import read_log
 from keybound.plans.answers import Answer
-from keybound.plans.serving import Server
+from keybound.plans.serving import OUTSIDE, Server
 from keybound.plans.sums import Sums, doubts_bases
 
 _DOUBT = "no key: the blocks' sum does not show that Bob detects equally well in both bases"
+_SPOILS = f"no key: it is {OUTSIDE}, and with such blocks the sum contradicts the study"
+_SPOILT = (
+    "The blocks' sum contradicts the study, unless the {:,} outside the plan's range are left out. Those get no key. "
+    "Check their counts, and the devices."
+)
 
 
 class Entry(NamedTuple):
@@ -41,17 +46,34 @@ def served_log(plan: Plan, data: Data) -> Keys:
     """Raises InputError for a fault of the whole log, and ConflictError if the source cannot give its sum."""
     assert plan.study.finite is not None
     logged, warnings = read_log(data, plan.setup.vocabulary)
-    server, sums, entries = Server(plan), Sums(plan, data), []
-    for found in logged:
-        answer = Answer(error=found.error) if found.error else server.answer(found.block)
-        entries.append(Entry(found.name, found.time, answer))
-        if not answer.error:
-            sums.add(found.block, answer.rounds or 0)
-    warnings += [*plan.warnings, *sums.check()]
-    if doubts_bases(warnings):
-        message = "No block has a key, for that reason. Describe Bob's detectors under [receiver], in a new plan."
-        warnings.append(ResultWarning(NO_FINITE_KEY, message))
-        entries = [
-            e if e.answer.error else e._replace(answer=e.answer._replace(keys=(), reason=_DOUBT)) for e in entries
-        ]
-    return Keys(entries, plan.study.finite, warnings)
+    server = Server(plan)
+    answers = [Answer(error=found.error) if found.error else server.answer(found.block) for found in logged]
+    sound = [index for index, answer in enumerate(answers) if not answer.error]
+    outside = {index for index in sound if OUTSIDE in answers[index].reason}
+
+    def findings(indices: Iterable[int]) -> list[ResultWarning]:
+        sums = Sums(plan, data)
+        for index in indices:
+            sums.add(logged[index].block, answers[index].rounds or 0)
+        return sums.check()
+
+    def withhold(indices: Iterable[int], reason: str) -> None:
+        for index in indices:
+            answers[index] = answers[index]._replace(keys=(), reason=reason)
+
+    conflict, found = None, []
+    try:
+        found = findings(sound)
+    except ConflictError as error:
+        conflict = error
+    if (conflict or doubts_bases(found)) and 0 < 2 * len(outside) < len(sound):  # a few wild blocks may spoil the sum
+        if not doubts_bases(found := findings(index for index in sound if index not in outside)):
+            withhold(outside, _SPOILS)
+            found.append(ResultWarning(NO_FINITE_KEY, _SPOILT.format(len(outside))))
+    elif conflict:
+        raise conflict
+    if doubts_bases(found):
+        withhold(sound, _DOUBT)
+        found.append(ResultWarning(NO_FINITE_KEY, "No block has a key. Describe Bob's detectors, in a new plan."))
+    entries = [Entry(own.name, own.time, answer) for own, answer in zip(logged, answers, strict=True)]
+    return Keys(entries, plan.study.finite, [*warnings, *plan.warnings, *found])

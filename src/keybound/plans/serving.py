@@ -13,6 +13,8 @@ from keybound.core.study.block_rules import needs_fixed_rounds
 from keybound.plans.answers import LEAK_TOO_SMALL, Answer, rounds_of, stated_leak
 from keybound.plans.layout import KeySums, Layout
 
+OUTSIDE = "outside the plan's range"
+
 _LAYOUTS = 64
 _DEVIATIONS, _DRIFT = 5, 0.03  # what chance and rounds in flight may explain, at the range's ends
 _SIZES = 4  # a block may be so many times shorter or longer than planned
@@ -26,6 +28,7 @@ class Server:
         self._fixed = has_fixed_rounds(plan)
         self._inefficiency = plan.study.postprocessing.error_correction_inefficiency
         self._layout = lru_cache(_LAYOUTS)(self._new_layout)
+        self._last: tuple[object, Layout | str] = None, ""
 
     def _new_layout(self, slots: tuple[Slot, ...]) -> Layout | str:
         try:
@@ -35,7 +38,10 @@ class Server:
 
     def answer(self, block: Block) -> Answer:
         """Return the block's key. Unless it is a forecast, it does not depend on that key's own errors."""
-        layout, numbers = self._layout(block.slots), block.numbers
+        last = self._last
+        if block.slots is not last[0]:  # like blocks share their slots, which are slow to look up
+            last = self._last = block.slots, self._layout(block.slots)
+        layout, numbers = last[1], block.numbers
         if isinstance(layout, str):
             return Answer(error=layout)
         try:
@@ -92,7 +98,7 @@ class Server:
         )
         if planned and not planned <= _SIZES * size <= _SIZES**2 * planned:
             found.append(f"{size:,} {'sifted bits' if self._finite.sifted_bits else 'rounds'}, not about {planned:,}")
-        return f"outside the plan's range: {'; '.join(found)}" if found else ""
+        return f"{OUTSIDE}: {'; '.join(found)}" if found else ""
 
 
 def has_fixed_rounds(plan: Plan) -> bool:

@@ -131,7 +131,8 @@ def verified_plan(content: Any, place: str = "plan") -> Plan:
 
 def _form(setup: Setup, form: StoredForm, plan: StoredPlan) -> Form:
     assert setup.study.finite is not None
-    if any(set(part) != set(key_bases(setup.study.finite)) for part in (plan.caps, *(f.keys for f in plan.forms))):
+    bases = set(key_bases(setup.study.finite))
+    if set(plan.caps) != bases or any(set(other.keys) != bases for other in plan.forms):
         raise CertificateError("its keys are not those of finite.key_bases")
     names = [(tuple(row.states), tuple(row.intensities), row.basis) for row in form.rows]
     slots = tuple((name, column) for name, row in zip(names, form.rows, strict=True) for column in row.columns)

@@ -29,7 +29,7 @@ def rounded(per_event: Iterable[arb], per_round: arb, constant: arb) -> Formula:
     Rounds never add key, so a block's N may include rounds whose clicks were dropped.
     """
     return Formula(
-        tuple(min(_floor(a * ONE), LARGEST) for a in per_event),
+        tuple(_floor(a * ONE) for a in per_event),
         max(0, -_floor(-per_round * ONE)),
         max(0, -_floor(-constant)),
     )
@@ -38,7 +38,7 @@ def rounded(per_event: Iterable[arb], per_round: arb, constant: arb) -> Formula:
 def _floor(ball: arb) -> int:
     if not ball >= -LARGEST:
         raise CertificateError("a formula has a number that is too large")
-    return int(ball.lower().min(arb(LARGEST)).lower().floor().unique_fmpz())
+    return int(ball.lower().min(arb(LARGEST)).lower().floor().fmpz())
 
 
 def is_within(formula: Formula, proved: Formula) -> bool:

@@ -6,12 +6,13 @@ The rows are read some blocks at a time. Where that fails, each half is read alo
 import decimal
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby, islice
+from itertools import chain, groupby, islice
 
 from keybound.core import limits
 from keybound.core.errors import InputError, ResultWarning, quoted
 from keybound.core.plan.block import SUMMED, Block, Slot, cells_of
 from keybound.core.schema.data import Data
+from keybound.core.schema.values import replaced
 from keybound.core.statistics.counts import CountRow, Vocabulary
 from keybound.lab.counts.adding import count_row
 from keybound.lab.counts.body import mentions_totals, read_settings
@@ -47,9 +48,11 @@ def read_log(data: Data, names: Vocabulary) -> tuple[list[LoggedBlock], list[Res
         terms = Terms(plain, names)
         grid, rows = open_grid(plain, terms.score, terms.meaning, limits.LOG_BYTES)
         require_header(grid, terms)
+        first = list(islice(rest := iter(rows), _AT_ONCE))
+        data = replaced(data, decimal_mark=data.decimal_mark or LogColumns(grid, data).shown_mark(first))
         reader = _Reader(grid, LogColumns(grid, data), data, names)
         blocks: dict[str, LoggedBlock] = {}
-        runs = reader.runs(rows)
+        runs = reader.runs(chain(first, rest))
         while some := list(islice(runs, _AT_ONCE)):
             for found in reader.read(some):
                 blocks[found.name] = reader.joined(blocks[found.name], found) if found.name in blocks else found

@@ -1,7 +1,7 @@
 """The columns that a log has beside its counts: each block's name, time, rounds and leak."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from keybound.core.errors import quoted
@@ -20,6 +20,7 @@ _ALIASES = {
 }
 _MEANINGS = {alias: name for name, aliases in _ALIASES.items() for alias in aliases.split()}
 _NUMBERS = ("rounds", "leaked_bits", "leaked_bits_Z", "leaked_bits_X")
+_MILLIONS = re.compile(r"[0-9]{1,3}([.,])[0-9]{3}(?:\1[0-9]{3})+")
 _SUSPECT = re.compile("leak|disclos|reveal|syndrome|(?<!g)rounds")
 
 
@@ -92,6 +93,13 @@ class LogColumns:
 
     def name(self, row: Row) -> str:
         return unguarded(str(row.cells[self._name_at])) if self._name_at < len(row.cells) else ""
+
+    def shown_mark(self, rows: Iterable[Row]) -> str | None:
+        """Return the decimal mark, if the rounds show it by their groups of thousands. Smaller counts may not."""
+        at = self._at.get("rounds")
+        cells = (str(row.cells[at]) for row in rows if at is not None and at < len(row.cells))
+        groups = {found[1] for cell in cells if (found := _MILLIONS.fullmatch(cell))}
+        return {".": ",", ",": "."}[groups.pop()] if len(groups) == 1 else None
 
     def terms(self, rows: Sequence[Row], counts: Sequence[Column]) -> dict[int, RowTerms]:
         """Return what each row gives, by its line. The columns of `counts` help to settle the decimal mark."""
