@@ -6,8 +6,6 @@ import os
 import random
 from contextlib import suppress
 
-import pytest
-
 import keybound as kb
 from keybound.core.plan.format import hash_of
 from keybound.plans.header import c_header

@@ -3,7 +3,7 @@
 import textwrap
 from collections import Counter
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from keybound.core.display import at_most, rounded
 from keybound.core.errors import quoted
@@ -11,8 +11,10 @@ from keybound.core.plan.block import label
 from keybound.core.plan.checking import Form, Plan
 from keybound.core.plan.format import TriedLink
 from keybound.core.schema.schedule import Finite
-from keybound.plans.logs import Keys
 from keybound.plans.rows import needed_slots
+
+if TYPE_CHECKING:
+    from keybound.plans.logs import Keys
 
 _WIDTH = 100
 _SHOWN = 3
@@ -125,7 +127,7 @@ def total_text(blocks: int, key_bits: int, finite: Finite) -> list[str]:
     ]
 
 
-def keys_text(keys: Keys) -> str:
+def keys_text(keys: "Keys") -> str:
     answers = [entry.answer for entry in keys.entries]
     with_key, forecasts = sum(any(answer.keys) for answer in answers), sum(answer.forecast for answer in answers)
     lines = [f"{len(answers):,} block{'s' * (len(answers) > 1)}, {with_key:,} with key"]
