@@ -5,6 +5,7 @@ enter, never the key rounds' bit errors. Nothing here is checked.
 """
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -27,7 +28,7 @@ from keybound.solver.conic import Tuning
 from keybound.solver.finite import Partition, RunProgram, RunSolution
 
 _LN2 = math.log(2)
-_SOLVES = 12
+_SOLVES, _KEPT_PROGRAMS = 12, 5
 _LARGEST_OF_COUNTS = 8.0
 _LARGEST_VETO = 0.85  # y, with room for rounding the exponent up
 _SEARCH = Tuning(tolerance=1e-8)
@@ -102,7 +103,7 @@ class ProofSearch:
         self._price = run.groups * _LN2  # of a bit of the code
         self._fixed = float(run.budget())
         self._typical = self._fixed + run.after * self._price * 15 * len(self._partitions[0])
-        self._coarser: dict[tuple[tuple[int, ...], ...], RunProgram] = {}
+        self._coarser = deque[RunProgram](maxlen=_KEPT_PROGRAMS)
         self._program = self._program_for(self._counts, run.finite.rounds * self._support)
 
     def _program_for(
@@ -202,13 +203,15 @@ class ProofSearch:
         self.hint = Hint(exponent / unit, guesses, self._size)
 
     def _program_of(self, partition: Partition) -> RunProgram:
-        """Return the program whose scales suit a partition: an event that is left out no longer bounds any yield."""
+        """Return a program whose scales suit a partition: an event that is left out no longer bounds any yield."""
         if len(partition) == len(self._each):
             return self._program
-        if (name := tuple(map(tuple, partition))) not in self._coarser:
-            self._coarser = {own: kept for own, kept in self._coarser.items() if [*map(list, own)] in self._partitions}
-            self._coarser[name] = self._program_for(self._counts, self._run.finite.rounds, partition)
-        return self._coarser[name]
+        scales = self._program.scales_for(partition)
+        for program in (*self._coarser, self._program):
+            if program.suits(scales):
+                return program
+        self._coarser.appendleft(self._program_for(self._counts, self._run.finite.rounds, partition))
+        return self._coarser[0]
 
     def _try(self, choice: Choice, tuning: Tuning = TUNINGS[0], *, free: bool = False) -> Trial:
         """Solve for a choice. With `free`, its guesses are only where the solve begins to look."""

@@ -51,7 +51,8 @@ def rounded_up(x: Sequence[float], counts: Sequence[float], exponent: float, pri
             )  # fewer pay only by luck, which later ones keep
             for digits in range(min(max(fewest, 1), choice_cost.MOST_DIGITS), choice_cost.MOST_DIGITS + 1):
                 if (option := to_digits(raised, digits, math.ceil)) < 1:
-                    options.setdefault(option, choice_cost.x_length(option, exponent))
+                    if option not in options:
+                        options[option] = choice_cost.x_length(option, exponent)
                     if count * (option - value) < price * (1 - option) / 4:
                         break
             costs = {option: price * bits - count * math.log1p(-option) for option, bits in options.items()}

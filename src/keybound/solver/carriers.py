@@ -40,10 +40,14 @@ class CarrierTerms:
         self._coefficients = dense[:, :, self.variables]  # [piece, quantity, variable]
         self._constants = np.array([[float(constant) for _, constant in line] for line in own])
         self._shares = np.array([float(carrier.share) for _, _, carrier in pieces])
-        self._holds = np.zeros((len(CLASSES), len(pieces), 2))  # [class, piece, result]
+        self._falls_short = self._coefficients[:, 4].any() or self._constants[:, 4].any()
+        holds = np.zeros((len(CLASSES), len(pieces), 2))  # [class, piece, result]
         for index, (kind, results, _) in enumerate(pieces):
             for result in results:
-                self._holds[class_of(kind, result), index, result] = 1
+                holds[class_of(kind, result), index, result] = 1
+        self._present, self._maps = holds.max(axis=2), np.zeros((*holds.shape, 5))
+        self._maps[:, :, 0, :2], self._maps[:, :, 0, 2:4], self._maps[:, :, 1, 2:4] = holds, -holds, holds
+        self._maps *= self._shares[:, None, None]
 
     def values(self, primal: Array) -> Array:
         """Return each piece's quantities under a solution."""
@@ -55,16 +59,12 @@ class CarrierTerms:
 
         A piece's shortfall is taken from the carriers that Eve likes least.
         """
-        found, dislike = {}, np.zeros((len(gains), len(self._shares), 2))
-        for place, (index, own) in enumerate(gains.items()):
-            holds = self._holds[index]
-            found[index] = maps = np.zeros((len(holds), 2, 5))
-            maps[:, 0, :2], maps[:, 0, 2:4], maps[:, 1, 2:4] = holds, -holds, holds
-            dislike[place] = np.outer(holds.any(axis=1), (-own).clip(0))
-        worst = (dislike > 0) & (dislike >= dislike.max(axis=(0, 2), keepdims=True, initial=0) * (1 - 1e-12))
-        for maps, taken in zip(found.values(), worst / worst.sum(axis=(0, 2), keepdims=True).clip(1), strict=True):
-            maps[:, :, 4] = -taken
-            maps *= self._shares[:, None, None]
+        found = {index: self._maps[index].copy() for index in gains}
+        if gains and self._falls_short:
+            dislike = np.array([np.outer(self._present[index], (-own).clip(0)) for index, own in gains.items()])
+            worst = (dislike > 0) & (dislike >= dislike.max(axis=(0, 2), keepdims=True) * (1 - 1e-12))
+            for maps, taken in zip(found.values(), worst / worst.sum(axis=(0, 2), keepdims=True).clip(1), strict=True):
+                maps[:, :, 4] = -taken * self._shares[:, None]
         return found
 
     def counts(self, values: Array, gains: Gains) -> dict[int, Array]:

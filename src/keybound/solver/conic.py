@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Sequence
-from functools import cache, lru_cache
+from functools import cache
 from types import SimpleNamespace
 from typing import Any, NamedTuple, TypeAlias
 
@@ -61,10 +61,12 @@ class Conic:
         self._cones: list[Any] = []
         self._entries: list[Entries] = []
         self._constants: list[tuple[Array, Array | float]] = []
-        self._data: tuple[csc_array, Array] | None = None
+        self._data: tuple[tuple[Array, Array, Array], SimpleNamespace, Array] | None = None
 
     def extended(self) -> "Conic":
         """Return a program with these variables and cones, to which more can be added."""
+        if len(self._entries) > 1:  # gathered once, and not again for each extension
+            self._entries = [self._gathered()]
         other = copy.copy(self)
         other._cones, other._entries, other._constants = list(self._cones), list(self._entries), list(self._constants)
         other._data = None
@@ -125,14 +127,19 @@ class Conic:
 
         Variables past the objective's end have the coefficient 0.
         """
+        size = self.variable_count
         if self._data is None:
-            self._data = self._matrix(), np.zeros(self._row_count)
+            rows, columns, values = entries = self._gathered()
+            summed = csc_array((-values, (rows, columns)), (self._row_count, size))  # Clarabel's cones hold b − Ax
+            summed.sum_duplicates()  # and sort, unless that is done
+            lists = summed.data.tolist(), summed.indices.tolist(), summed.indptr.tolist()
+            self._data = entries, _matrix(summed.shape, *lists), np.zeros(self._row_count)
             for rows, constant in self._constants:
-                self._data[1][rows] = constant
-        matrix, constants = self._data
-        objective = np.concatenate([objective, np.zeros(self.variable_count - len(objective))])
-        linear = _as_lists(_zero_matrix(self.variable_count)), (-objective).tolist()
-        program = *linear, _as_lists(matrix), constants.tolist(), self._cones
+                self._data[2][rows] = constant
+        (rows, columns, values), matrix, constants = self._data
+        objective = np.concatenate([objective, np.zeros(size - len(objective))])
+        quadratic = _matrix((size, size), [], [], [0] * (size + 1))
+        program = quadratic, (-objective).tolist(), matrix, constants.tolist(), self._cones
         try:
             found = clarabel.DefaultSolver(
                 *program, _settings(tuning, self._largest > _SUPERNODAL * (1 + 2 * tuning.refine))
@@ -147,14 +154,14 @@ class Conic:
                 ) from None
             return self._failure()
         primal, dual = np.array(found.x), np.array(found.z)
-        residual = float(abs(matrix @ primal + found.s - constants).max())
-        margin = 2 * float(abs(_times(dual, matrix) - objective).max())
+        residual = float(abs(np.bincount(rows, values * primal[columns], len(dual)) + constants - found.s).max())
+        margin = 2 * float(abs(np.bincount(columns, values * dual[rows], size) + objective).max())
         if not math.isfinite(residual + margin):
             return self._failure()
         return Solution(float(objective @ primal), primal, dual, residual, max(margin, 1e-15))
 
-    def _matrix(self) -> csc_array:
-        """Return minus the sum of all entries: Clarabel holds b − Ax in its cones."""
+    def _gathered(self) -> tuple[Array, Array, Array]:
+        """Return the row, the column and the value of every entry that is not zero."""
         shapes = [np.broadcast(*batch) for batch in self._entries]
         total = sum(shape.size for shape in shapes)
         rows, columns, values, start = np.empty(total, int), np.empty(total, int), np.empty(total), 0
@@ -163,27 +170,15 @@ class Conic:
             for whole, given in zip((rows, columns, values), batch, strict=True):
                 whole[part].reshape(shape.shape)[...] = given
         used = values.nonzero()
-        return csc_array((-values[used], (rows[used], columns[used])), (self._row_count, self.variable_count))
+        return rows[used], columns[used], values[used]
 
     def _failure(self) -> Solution:
         return Solution(math.nan, np.zeros(self.variable_count), np.zeros(self._row_count), math.inf, 1.0)
 
 
-def _times(vector: Array, matrix: csc_array) -> Array:
-    """Return vector @ matrix. SciPy would first build the transpose, which takes longer for a small program."""
-    columns = np.arange(matrix.shape[1]).repeat(np.diff(matrix.indptr))
-    return np.bincount(columns, matrix.data * vector[matrix.indices], matrix.shape[1])
-
-
-def _as_lists(matrix: csc_array) -> SimpleNamespace:
-    """Return what Clarabel reads of a matrix. It goes entry by entry, which is quicker in a list than in an array."""
-    lists = {name: getattr(matrix, name).tolist() for name in ("data", "indices", "indptr")}
-    return SimpleNamespace(shape=matrix.shape, has_canonical_format=matrix.has_canonical_format, **lists)
-
-
-@lru_cache(maxsize=32)
-def _zero_matrix(size: int) -> csc_array:
-    return csc_array((size, size))
+def _matrix(shape: tuple[int, int], data: list[float], indices: list[int], indptr: list[int]) -> SimpleNamespace:
+    """Return what Clarabel reads of a sorted CSC matrix. It goes entry by entry, which is quicker in lists."""
+    return SimpleNamespace(shape=shape, data=data, indices=indices, indptr=indptr, has_canonical_format=True)
 
 
 @cache

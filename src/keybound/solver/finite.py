@@ -29,6 +29,7 @@ _WEIGHTS = np.array([(16 - 6**0.5) / 36, (16 + 6**0.5) / 36, 1 / 9])
 _FEWEST_COUNTS = 0.002  # an event with no count would get x = 1, and one stray click would then cost all key
 _OBJECTIVE_SIZE = 10
 _HIT_MARGIN = 1.02
+_ALIKE, _VAST = 4, 100  # scales within this factor of each other, or both past this size, serve equally well
 
 Partition: TypeAlias = Sequence[Sequence[int]]  # sets of events that share an x; any other event has x = 0
 
@@ -73,12 +74,10 @@ class RunProgram:
         self._identities = np.array(model.identities, int)
         self._deficit, self._surplus = np.array([(float(own.deficit), float(own.surplus)) for own in model.limits]).T
         self._most = np.array([-1 if limits.most is None else limits.most for limits in model.limits], int)
-        high = self._rows.high.copy()
-        for members in map(list, partition or np.arange(len(counts))[:, None]):
-            high[members] = self._high(counts[members].sum()) + self._deficit[members].sum()
+        self.scales = self.scales_for(partition or [[index] for index in range(len(counts))])
         pieces = model.pieces(omegas)
         coupling = [projection for piece in pieces for own in piece.carrier.errors for projection in own.objective]
-        self._measurement = Measurement(self._conic, model.problem, coupling, self._rows.upper_bounds(high))
+        self._measurement = Measurement(self._conic, model.problem, coupling, self.scales)
         self._norms = self._rows.norms(self._measurement)
         self._certain: Array = (self._most >= 0) & (self._norms[self._most] == self._norms[: len(counts)])
         self._certain &= self._deficit + self._surplus == 0
@@ -90,6 +89,17 @@ class RunProgram:
         )
         self._hit_variables = np.flatnonzero(dense.any(axis=0))
         self._hits = dense[:, self._hit_variables]
+
+    def scales_for(self, partition: Partition) -> Array:
+        """Return about the most that each component can give each outcome, if only these sets of events bound it."""
+        high = self._rows.high.copy()
+        for members in map(list, partition):
+            high[members] = self._high(self.counts[members].sum()) + self._deficit[members].sum()
+        return self._rows.upper_bounds(high)
+
+    def suits(self, scales: Array) -> bool:
+        own, other = self.scales.clip(max=_VAST), scales.clip(max=_VAST)
+        return bool(((own < _ALIKE * other) & (other < _ALIKE * own)).all())
 
     def _high(self, counts: Array) -> Array:
         high: Array = (np.sqrt(counts) + math.sqrt(self._budget)) ** 2 / self._rounds
@@ -221,9 +231,9 @@ class RunProgram:
     def _attack(self, logarithms: Logarithms, pieces: Array, x: Array) -> tuple[float, dict[int, tuple[float, float]]]:
         """Return the divergence within the events, and each class's carriers and errors, as the factors tilt them."""
         divergence, found, kept = 0.0, {}, 1 - np.append(x, 0)[self._counted_in]
-        outcomes = self._terms.by_class({index: np.expm1(logs) for index, logs in logarithms.items()})
+        counts = self._terms.counts(pieces, {index: np.expm1(logs) for index, logs in logarithms.items()})
         for index, logs in logarithms.items():
-            means = self._rounds * np.einsum("pq,paq->pa", pieces, outcomes[index])
+            means = self._rounds * counts[index]
             tilted = (kept @ means) * np.exp(logs)
             divergence += float(tilted @ logs - means.sum(axis=0) @ np.expm1(logs))
             found[index] = float(tilted.sum()), float(tilted[1])

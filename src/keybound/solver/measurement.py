@@ -43,9 +43,10 @@ class _States:
         for fractions in layout.mixtures.values():
             own = [place[component] for component in fractions]
             first[own], slot[own], self.fraction[own] = own[0], range(len(own)), list(map(float, fractions.values()))
-        leaders, self.of = np.unique(first, return_inverse=True)  # `of` is each place's state
+        (leaders,) = (slot == 0).nonzero()
+        self.of = leaders.searchsorted(first)  # each place's state
         self.members = leaders[:, None].repeat(slot.max(initial=0) + 1, axis=1)  # padded with the first
-        self.members[self.of, slot] = range(len(first))
+        self.members[self.of, slot] = np.arange(len(first))
         self.present = np.zeros(self.members.shape)
         self.present[self.of, slot] = 1
 
