@@ -1,6 +1,7 @@
 """A curve's quick keys against whole results."""
 
 import math
+from unittest.mock import Mock
 
 import pytest
 
@@ -69,3 +70,14 @@ def test_counts_whose_bases_differ_give_no_key_at_any_epsilon():
     result = kb.key_rate(study)
     assert result.finite.key_bits == 0 < result.key_rate
     assert Nearby(result, 0).key(1e-9, study.with_values({"source.epsilon": 1e-9})) == (0, True)
+
+
+@pytest.mark.parametrize("name", ["three-state", "decoy-bb84", "coherent-mdi"])
+def test_a_quick_rate_is_close_to_the_whole_result_s_and_is_checked(name, monkeypatch):
+    study, other = example(name), example(name, {"channel.distance_km": 10})
+    nearby, whole = Nearby(kb.key_rate(study), 50), kb.key_rate(other).key_rate
+    monkeypatch.setattr("keybound.rates.nearby.certified", Mock(side_effect=kb.NotCertifiedError("no")))
+    assert nearby.key(10, other).amount == pytest.approx(whole, rel=0.03) != 0
+    monkeypatch.setattr("keybound.rates.quick_rate.upper_bound", Mock(side_effect=kb.CertificateError("refused")))
+    with pytest.raises(kb.NotCertifiedError):
+        nearby.key(10, other)

@@ -1,6 +1,6 @@
 """The keys of studies that differ from a result's in one number, as a curve needs them.
 
-Each has passed the checker. A finite key's search starts from its neighbour's, stops some per cent short, and bounds
+Each has passed the checker. Its search starts from its neighbour's, stops some per cent short, and bounds
 nothing else. So it is some times faster than a whole result, and has no certificate.
 """
 
@@ -12,12 +12,12 @@ from flint import arb
 from keybound.core.asymptotic import Analysis
 from keybound.core.balls import precise
 from keybound.core.certificate import FORMAT, parse
-from keybound.core.errors import CertificateError, NotCertifiedError
+from keybound.core.errors import CertificateError, NotCertifiedError, ResultWarning
 from keybound.core.finite.key import FiniteResult, leak, result_of, reviewed
 from keybound.core.finite.proofs import KeyProof
 from keybound.core.finite.run import NO_MISFIT, Misfit, Run, runs
 from keybound.core.named_proofs import StoredKeyProof, read_key_proof
-from keybound.core.result import CONDITIONS, Result
+from keybound.core.result import CONDITIONS, NOT_SHOWN_POSSIBLE, Result
 from keybound.core.statistics.bases import BASIS_DEPENDENT, BASIS_UNTESTED
 from keybound.core.statistics.counts import CountTable
 from keybound.core.statistics.observations import observe
@@ -26,6 +26,7 @@ from keybound.core.verification import opened
 from keybound.rates.certified import certified
 from keybound.rates.diagnosis import require_consistent
 from keybound.rates.proof_search import Hint, score_of
+from keybound.rates.quick_rate import quick_rate
 from keybound.rates.resolution import resolve
 from keybound.rates.run_proof import ProofBuilder
 from keybound.solver.conic import Tuning
@@ -56,18 +57,19 @@ class Nearby:
         """`place` is the result's own, or NaN if it has none."""
         self._result, self._own = result, _starts_of(result)
         self._starts: dict[float, dict[str, _Start]] = {} if math.isnan(place) else {place: self._own}
-        self._possible_from = math.inf if math.isnan(place) else place
+        self._guesses: dict[float, tuple[float, ...]] = {}  # of asymptotic rates
+        unshown = math.isnan(place) or any(warning.code == NOT_SHOWN_POSSIBLE for warning in result.warnings)
+        self._possible_from = math.inf if unshown else place
 
     @precise
     def key(self, place: float, study: Study, table: CountTable | None = None) -> Key:
         """Return a checked key of the study. Raises what `certified` does."""
-        if study.finite is None:
-            result = certified(study, table)
-            return Key(result.key_rate, result.conditional)
         setup, table, prediction, warnings = resolve(study, table)
         if study.data and place < self._possible_from:
             require_consistent(Analysis(setup, table))
             self._possible_from = place
+        if study.finite is None:
+            return self._rate(place, Analysis(setup, table), warnings) or _whole(study, table)
         warnings += observe(setup.parties, table, study.data).warnings
         found, starts = [], {}
         for run in runs(setup, table):
@@ -81,6 +83,20 @@ class Nearby:
         length, cautions = reviewed(found, bool(codes & {BASIS_DEPENDENT, BASIS_UNTESTED}))
         return Key(length.key_bits, bool(CONDITIONS.keys() & (codes | {warning.code for warning in cautions})))
 
+    def _rate(self, place: float, analysis: Analysis, warnings: list[ResultWarning]) -> Key | None:
+        """Return the rate by the joint bound alone, or None where that needs a whole result's care."""
+        if not (analysis.carriers and analysis.key_share > 0) or (
+            analysis.setup.study.data and not analysis.table.counted
+        ):
+            return None
+        nearest = min(self._guesses, key=lambda at: abs(at - place), default=None)
+        found = quick_rate(analysis, () if nearest is None else self._guesses[nearest])
+        if found is None:
+            return None
+        if found[0]:
+            self._guesses[place] = found[1]
+        return Key(found[0], any(own.code in CONDITIONS for own in (*warnings, *analysis.observations.warnings)))
+
     def _start(self, place: float, run: Run) -> _Start:
         """Return the nearest place's start, with the misfit of a lower place: its witness is one here too."""
         known = {at: starts[run.basis] for at, starts in self._starts.items() if run.basis in starts}
@@ -90,6 +106,11 @@ class Nearby:
         misfit = next((found for found in misfits if found.divergence < _SMALL_MISFIT and not found.missed), None)
         same_events = (run.setup.study.data is None) == (self._result.study.data is None)
         return _Start(nearest.hint, (nearest.partition or own.partition) if same_events else None, misfit)
+
+
+def _whole(study: Study, table: CountTable) -> Key:
+    result = certified(study, table if study.data else None)
+    return Key(result.key_rate, result.conditional)
 
 
 def _starts_of(result: Result) -> dict[str, _Start]:

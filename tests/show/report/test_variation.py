@@ -20,20 +20,21 @@ def test_loss_points_are_the_study_at_those_distances_until_the_key_ends():
     found = curve(against_loss, example("bb84"), 12)
     assert (found.points[0].x, found.points[-1].kind, found.own.x) == (0, "no key", 100)
     for point in found.points:
-        assert point.key == pytest.approx(kb.key_rate(example("bb84", {"channel.distance_km": point.x})).key_rate)
+        whole = kb.key_rate(example("bb84", {"channel.distance_km": point.x})).key_rate
+        assert point.key == pytest.approx(whole, rel=0.03)
 
 
 def test_unequal_arms_keep_their_proportion():
     point = curve(against_loss, example("mdi"), 3).points[-1]
     arms = {"channel.alice_distance_km": 0.4 * point.x, "channel.bob_distance_km": 0.6 * point.x}
-    assert point.key == pytest.approx(kb.key_rate(example("mdi", arms)).key_rate) != 0
+    assert point.key == pytest.approx(kb.key_rate(example("mdi", arms)).key_rate, rel=0.01) != 0
 
 
 def test_epsilon_overrides_a_sender_who_has_his_own():
     found = curve(against_epsilon, example("mdi"), 3)
     point = found.points[-1]
     both = {"source.epsilon": point.x, "source.bob.epsilon": point.x}
-    assert point.key == pytest.approx(kb.key_rate(example("mdi", both)).key_rate) != 0
+    assert point.key == pytest.approx(kb.key_rate(example("mdi", both)).key_rate, rel=0.01) != 0
     assert math.isnan(found.own.x)  # two values of ε have no one place on the axis
 
 
