@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cache
 from statistics import fmean
 from typing import NamedTuple
 
@@ -70,6 +71,7 @@ def fitted_model(subject: Subject) -> Fitted:
     def model(loss_db: float, misalignment: float) -> Study:
         return at_length(study.with_values({"channel.misalignment": misalignment}), shares, loss_db)
 
+    @cache
     def predicted(loss_db: float, misalignment: float) -> _Summary:
         setup = parse(model(loss_db, misalignment))
         return _summary(setup, setup.predict())
