@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 export OPENBLAS_NUM_THREADS := 1
 export OMP_NUM_THREADS := 1
 
-.PHONY: demo serve test lint mutate figures bench stress
+.PHONY: demo serve test lint mutate docs figures bench stress
 
 demo: .venv/base.stamp
 	@mkdir -p build/demo
@@ -39,8 +39,11 @@ lint: .venv/dev.stamp
 	$(BIN)/lint-imports --no-cache
 
 # make mutate ONLY=proof/checker.py TESTS=tests/core/proof JOBS=1
-mutate: .venv/dev.stamp .venv/mutate.stamp
+mutate: .venv/dev.stamp
 	$(BIN)/python -P tests/mutate.py --only $(ONLY) --tests $(TESTS) $(if $(JOBS),--jobs $(JOBS))
+
+docs: .venv/docs.stamp
+	$(BIN)/mkdocs build
 
 figures: .venv/base.stamp
 	$(BIN)/python docs/figures/draw.py
@@ -60,12 +63,14 @@ stress: .venv/base.stamp
 	$(BIN)/python -m benchmarks.device_search
 	@echo
 	$(BIN)/python -m benchmarks.compatibility
+	@echo
+	$(BIN)/python -m benchmarks.agreement
 
 .venv/base.stamp: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(INSTALL) .
 	@touch $@
 
-.venv/dev.stamp .venv/bench.stamp .venv/web.stamp .venv/mutate.stamp: .venv/%.stamp: .venv/base.stamp
+.venv/dev.stamp .venv/bench.stamp .venv/web.stamp .venv/docs.stamp: .venv/%.stamp: .venv/base.stamp
 	$(INSTALL) ".[$*]"
 	@touch $@
