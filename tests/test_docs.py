@@ -13,6 +13,12 @@ from tests.support import ROOT, run
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"(?:<!-- file: (\S+) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
 DECIMAL = re.compile(r"\d+\.\d+(?:e-?\d+)?")
+GUIDE = sorted((ROOT / "docs" / "guide").glob("*.md"))
+PROOFS_WORDS = re.compile(
+    r"\b(?:carrier|component|exponent|famil(?:y|ies)|guess|joint bound|misfit"
+    r"|multiplier|prefix code|rényi|score|sector|witness)",
+    re.IGNORECASE,
+)
 KEY_LENGTH = re.compile(r"\s*key length +([\d,]+) bits")
 
 
@@ -71,3 +77,25 @@ def test_links(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_guide_is_short():
+    assert 0 < sum(len(page.read_text().split()) for page in GUIDE) <= 7000
+
+
+@pytest.mark.parametrize("page", GUIDE, ids=lambda page: page.name)
+def test_the_guide_has_none_of_the_proofs_words(page):
+    assert PROOFS_WORDS.findall(page.read_text()) == []
+
+
+def test_those_words_are_the_glossarys():
+    section = (ROOT / "docs/reference/glossary.md").read_text().split("## The proofs' own words")[1]
+    words = re.findall(r"^\| (.+?) \|", section, re.MULTILINE)[1:]
+    assert words and all(map(PROOFS_WORDS.match, words))
+
+
+@pytest.mark.parametrize("part", ["guide", "reference", "proofs"])
+def test_each_part_lists_its_pages(part):
+    folder = ROOT / "docs" / part
+    listed = set(re.findall(r"\]\(([\w-]+\.md)\)", (folder / "README.md").read_text()))
+    assert {page.name for page in folder.glob("*.md")} == listed | {"README.md"}
