@@ -24,6 +24,8 @@ SKIPPED_STEPS = {
     "the witness": "witness",
     "Bob's bases differ": "no-finite-key",
     "implausible counts": "implausible",
+    "a warning is left out": "leaves out the warning",
+    "a key that the bound does not read": r"(there are none|to choose from)\. Remove it|already gives this",
 }
 """How keybound words each refusal that docs/reference/certificate-format.md lets a checker skip."""
 
@@ -36,6 +38,7 @@ class Comparison(NamedTuple):
     second: int | str
     misfit: float = 0
     keys: int = 1
+    is_cut: bool = False  # whether one of keybound's keys is 0, and so may have lost less than its misfit
 
 
 class Outcome(NamedTuple):
@@ -62,17 +65,19 @@ def compare(file: File, edit: str = "") -> Comparison:
     if verdict.proved is None:
         return Comparison(edit, first, 1)
     misfit = misfit_bits(file) if isinstance(first, int) and first != verdict.proved else 0
-    return Comparison(edit, first, verdict.proved, misfit, len(file["keys"]))
+    is_cut = isinstance(first, int) and any(key.key_bits == 0 for key in result.finite.keys or [result.finite])
+    return Comparison(edit, first, verdict.proved, misfit, len(file["keys"]), is_cut)
 
 
 def judge(comparison: Comparison) -> tuple[bool, str]:
     """Say whether the two agree, and how."""
-    edit, first, second, misfit, keys = comparison
+    edit, first, second, misfit, keys, is_cut = comparison
     if isinstance(first, int) and isinstance(second, int):
         if first == second:
             return True, "the same bound"
-        # Each key is rounded down apart, and none falls below 0. The misfit is only known in floats.
-        is_charged = abs(second - misfit - first) <= keys + 1e-9 * misfit or (first == 0 and misfit >= second)
+        # Each key is rounded down apart. The misfit is only known in floats.
+        excess, slack = second - misfit - first, keys + 1e-9 * misfit
+        is_charged = excess <= slack and (excess >= -slack or is_cut or first == 0)
         return (True, "the same, but for the misfit") if first < second and is_charged else (False, "bounds differ")
     if not edit or str(first).startswith("crash"):
         return False, "refused or crashed"

@@ -94,6 +94,8 @@ def _changed(value: Any, draw: random.Random) -> Any:
         return OPPOSITE.get(value, value + "x") if isinstance(value, str) else not value
     step = draw.choice([-1, 1])
     near, far = (value * (1 + step * 10 ** draw.uniform(*ends)) for ends in ((-14, -5), (-5, 0)))
-    if value and value == int(value):
+    if not value:
+        return step * 2 ** -draw.choice([0, 20, 40, 100])
+    if value == int(value):
         return draw.choice([int(value) + step, int(value) + step, round(far), round(far), 0])
-    return draw.choice([near, near, near, far, far, math.nextafter(value, step), -value, 0 if value else step * 2**-40])
+    return draw.choice([near, near, near, far, far, math.nextafter(value, step), -value, 0])
