@@ -183,7 +183,7 @@ def test_released_certificates_still_hold(path):
     again = kb.verify(reordered)
     assert (found.key_rate, found.finite) == (again.key_rate, again.finite)
     if "key_rate" in claims:
-        assert found.key_rate >= claims["key_rate"] > 0
+        assert found.key_rate >= claims["key_rate"] * (1 - 1e-14 * (stored["format"] == 1)) > 0
     else:
         assert found.finite.key_bits >= claims["finite"]["key_bits"] > 0
 

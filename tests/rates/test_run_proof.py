@@ -172,3 +172,14 @@ def test_a_prediction_far_from_the_counts_is_pointed_out():
         with_counts(example("finite-bb84", {"source": {}} | BEFORE), SUMMED_RUN.format(7154000, 143080))
     )
     assert [warning.code for warning in result.warnings] == ["poor-prediction", "chosen-before"]
+
+
+def test_counts_have_a_witness_however_many_phase_steps_there_are():
+    """With 64 steps a photon number's infidelity is about 1e-120, far below what the balls resolve."""
+    source = {"intensities": {"signal": 0.3, "decoy": 0.05}, "photon_cutoff": 2, "phase_levels": 64}
+    finite = {"rounds": 1e10, "intensity_probabilities": {"signal": 0.7, "decoy": 0.3}}
+    study = kb.Study(protocol="bb84", source=source, channel={"loss_db": 10, "misalignment": 0.01}, finite=finite)
+    measured = with_counts(study, simulated_counts(study, 10**10, 1))
+    stepped, smooth = (kb.verify(kb.key_rate(measured.with_values({"source.phase_levels": m}))) for m in (64, None))
+    assert stepped.finite.key_bits == pytest.approx(smooth.finite.key_bits, rel=0.02)
+    assert smooth.finite.key_bits > 0

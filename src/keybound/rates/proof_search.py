@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb
 
+from keybound.core.devices.receiver import IDENTICAL
 from keybound.core.finite.proofs import LARGEST_EXPONENT
 from keybound.core.finite.run import Run
 from keybound.core.guesses import VACUUM_CLASS
@@ -134,6 +135,10 @@ class ProofSearch:
             (first, second, *rest), (a, b) = choice.guesses, (trial.solution.carriers[k][0] for k in (0, 1))
             shared = (a * first + b * second) / (a + b) if min(a, b) > 0 else first
             found = max(found, self._try(choice._replace(guesses=(shared, shared, *rest))), key=score_of)
+        if len(choice.guesses) > VACUUM_CLASS and self._run.setup.parties.comparison != IDENTICAL:
+            # The vacuum's clicks may be fewer than what a receiver's key basis can lack of them.
+            without = found.choice._replace(guesses=found.choice.guesses[:VACUUM_CLASS])
+            found = max(found, self._try(without), key=score_of)
         return found
 
     def best_count(self, exponent: float, partition: Partition) -> Trial:

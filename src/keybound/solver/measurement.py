@@ -24,6 +24,7 @@ from keybound.solver.hermitian import Array, Hermitian, doubles, hermitian
 from keybound.solver.spans import INSIDE, Spans
 
 _ROOT_2 = 2**0.5
+_UNRESOLVED = 1e-50  # an ε below which the checker's balls could not confirm a shift, and none would matter
 
 
 class _Group(NamedTuple):
@@ -178,6 +179,7 @@ class Measurement:
         mean = self._states.mean
         after /= np.maximum(mean(after)[:, None] / INSIDE, 1)
         shifts = np.sqrt(after) - np.sqrt(before)
+        shifts[self._epsilon < _UNRESOLVED] = 0
         allowed = (1 - 1e-8) * 2 * self._epsilon / (1 + np.sqrt(1 - self._epsilon))
         for power in (0.5, 1, 2, 4, 16, np.inf):  # the failure's share does not shrink in proportion, so look again
             after = (np.sqrt(before) + shifts) ** 2
