@@ -18,7 +18,11 @@ theme:
   name: readthedocs
   highlightjs: false # so that the site loads nothing from elsewhere
 
+extra_css: [site.css]
+
 markdown_extensions:
+  - sane_lists
+  - pymdownx.superfences # formulas inside lists and quotations
   - toc:
       permalink: true
       slugify: !!python/name:markdown.extensions.toc.slugify_unicode # the same anchors as on GitHub
