@@ -538,11 +538,12 @@ class Receiver:
         if basis == "X" and high:
             low, high, b, other = 1 / high, 1 / low, 1 - b, "Z"
         self.chosen = dict.fromkeys("ZXK", kept) if self.is_passive else {"Z": kept * b, "X": kept * (1 - b)}
-        self.ratio = high  # C, not rounded
+        require(all(self.chosen.values()), "Bob keeps no round of one basis")
         dark_z = [dark_range(table, f"{basis}{bit}") for bit in (0, 1)]
         self.dark_x = [dark_range(table, f"{other}{bit}", bit in self.present) for bit in (0, 1)]
         self.z_low, self.z_high = (1 - (1 - p_0) * (1 - p_1) for p_0, p_1 in zip(*dark_z, strict=True))  # D_Z⁻, D_Z⁺
         self.x_low, self.x_high = (1 - (1 - p_0) * (1 - p_1) for p_0, p_1 in zip(*self.dark_x, strict=True))
+        self.ratio = high  # C, not rounded
         has_memory = self.rule or channel.get("dead_time_s") or channel.get("afterpulse_probability")
         self.build_forms(double(low, -math.inf), may_credit and not has_memory and not finite.get("dropped_rounds"))
 
@@ -598,10 +599,10 @@ class Run:
         self.key_events = {intensity: event_name(basis, name_of(intensity), "detections") for intensity in sent}
         self.cells: dict[str, list[Cell]] = defaultdict(list)
         self.counts: dict[str, int] = defaultdict(int)
-        self.key_errors = 0
         require(len({len(row["states"]) for row in rows}) == 1, "the rows must all be summed, or all be by state")
         require(len({(*r["states"], *r["intensities"], r["basis"]) for r in rows}) == len(rows), "a row is repeated")
         self.signals = Signals(source, dict.fromkeys(s for row in rows for s in self.settings_of(row)), self.key)
+        self.key_errors = 0
         for row in rows:
             self.add_row(row)
         require(all(len(self.cells[name]) == 4 for name in self.key_events.values()), "a key row is missing")
@@ -710,7 +711,6 @@ class Proof:
         require(is_in_range, "a multiplier is out of its range", FAILS)
         self.x, self.z = {name: rows[name] for name in run.cells}, rows.get("afterpulses", Fraction(0))
         self.x_of = defaultdict(Fraction, {cell: self.x[name] for name, cells in run.cells.items() for cell in cells})
-
         # C_o is the sum of terms[sector, o][v] · v v†. The overhead starts as C₁.
         self.terms: dict[tuple[str, str], dict[Vector, Interval]] = defaultdict(lambda: defaultdict(lambda: ZERO))
         self.overhead = ZERO
@@ -989,10 +989,10 @@ def main(arguments: list[str]) -> int:
             verdict = check(file.read(MOST_BYTES + 1))
     except OSError as error:
         verdict = Verdict(DAMAGED, f"it cannot be read ({error.strerror})")
-    print(f"{quoted(arguments[0])} {WORDS[verdict.status]}{': ' if verdict.reason else ''}{verdict.reason}.")
+    lines = [f"{quoted(arguments[0])} {WORDS[verdict.status]}{': ' if verdict.reason else ''}{verdict.reason}."]
     if verdict.proved is not None:
-        print(f"  proved   {verdict.proved:,} bits\n  claimed  {verdict.claimed:,} bits")
-    print(*(f"{note}\n" for note in verdict.notes if verdict.status == HOLDS), sep="", end="")
+        lines += [f"  proved   {verdict.proved:,} bits", f"  claimed  {verdict.claimed:,} bits"]
+    sys.stdout.write("\n".join([*lines, *verdict.notes * (verdict.status == HOLDS), ""]))  # at once, for `| head`
     return verdict.status
 
 

@@ -134,6 +134,8 @@ def own_states(state):
         ({"study/finite/rounds": 499_999}, DAMAGED, "more clicks than rounds"),
         ({"data/rows/1/values/1": 2499.5}, DAMAGED, "whole"),
         ({"data/rows/1/values/1": 250_001}, DAMAGED, "more errors"),
+        ({"study/finite/discard": 1}, DAMAGED, "keeps no round"),
+        ({"study/finite/bob_key_basis": 1}, DAMAGED, "keeps no round"),
         ({"data/rows/0/disturbed": 0}, DAMAGED, "another receiver"),
         ({"data/rows/1/basis": "Z"}, DAMAGED, "repeated"),
         ({"data/rows": CERTIFICATE["data"]["rows"][1:]}, DAMAGED, "key row"),
