@@ -81,7 +81,8 @@ def is_refusal(node):
 class Mutant(NamedTuple):
     name: str  # it stays the same while its function does
     module: object
-    unit: ast.stmt
+    unit: ast.stmt  # the function or the constant
+    siblings: list
     place: tuple
     old: ast.AST
     new: ast.AST
@@ -116,11 +117,21 @@ class Mutant(NamedTuple):
         old.__code__, old.__defaults__, old.__kwdefaults__ = new.__code__, new.__defaults__, new.__kwdefaults__
 
     def _apply_to_constant(self, space):
-        exec(compiled(ast.Module([self.unit], [])), space, made := {})
+        """The module's later constants may follow from it, and other modules may hold any of them, also in a table."""
         spaces = [vars(module) for name, module in sys.modules.items() if name.startswith("keybound")]
-        for name in made.keys() & space.keys():
-            for holder in [own for own in spaces if name in own and own[name] is space[name]]:
-                holder[name] = made[name]
+        later = [own for own in self.siblings if is_constant(own) and own.lineno >= self.unit.lineno]
+        exec(compiled(ast.Module(later, [])), made := dict(space))
+        for name in [name for name in space if made[name] is not space[name]]:
+            old = space[name]
+            for holder in spaces:
+                holder.update({name: made[name]} if holder.get(name, holder) is old else {})
+            for table in [own for holder in spaces for own in holder.values() if type(own) is dict]:
+                table.update({key: made[name] for key, own in table.items() if own is old and hasattr(old, "_fields")})
+
+
+def is_constant(node):
+    targets = [node.target] if isinstance(node, ast.AnnAssign | ast.AugAssign) else getattr(node, "targets", ())
+    return bool(targets) and ast.unparse(targets[0]).isupper()
 
 
 def compiled(tree):
@@ -135,11 +146,11 @@ def functions():
 
 def mutants_of(module, source):
     """Give the mutants of a module's functions, methods and constants. A class's fields have none."""
-    for top in ast.parse(source).body:
+    for top in (body := ast.parse(source).body):
         for unit in top.body if isinstance(top, ast.ClassDef) else [top]:
             if isinstance(unit, ast.FunctionDef):
                 lines = range(unit.lineno, unit.end_lineno + 1)
-            elif unit is top and isinstance(unit, ast.Assign) and ast.unparse(unit.targets[0]).isupper():
+            elif unit is top and is_constant(unit):
                 lines = range(source.count("\n") + 1)
             else:
                 continue
@@ -147,4 +158,4 @@ def mutants_of(module, source):
             digest = hashlib.sha256(repr(identity).encode()).hexdigest()[:8]
             found = [(*entry, new) for entry in places(unit, lines) for new in changes(entry[0])]
             for number, (old, place, own, new) in enumerate(found):
-                yield Mutant(f"{digest}:{number}", module, unit, place, old, new, own)
+                yield Mutant(f"{digest}:{number}", module, unit, body, place, old, new, own)

@@ -51,8 +51,9 @@ class Mutation:
         reached = [self.trace(index) for index in range(len(self.tests))]
         functions()
         gc.freeze()
-        for index, lines in enumerate(reached):
-            for file, line in lines if lines and self.is_usable(index) else ():
+        self.usable = [index for index, lines in enumerate(reached) if lines and self.is_usable(index)]
+        for index in self.usable:
+            for file, line in reached[index]:
                 self.reaching[file][line].add(index)
         for path, module in self.modules.items():
             self.mutate(path.relative_to(CORE), list(mutants_of(module, self.sources[path])))
@@ -102,6 +103,8 @@ class Mutation:
 
     def tests_for(self, mutant, killers):
         reaching = set().union(*(self.reaching[mutant.module.__file__].get(line, ()) for line in mutant.lines))
+        if mutant.lines.start == 0 and not reaching:  # a constant that only other modules use
+            reaching = self.usable
         tests = sorted(reaching, key=lambda index: self.seconds[index] / (1 + 10 * killers[mutant.unit, index]))
         spent = accumulate((self.seconds[index] for index in tests), initial=0)
         return [index for index, before in zip(tests, spent, strict=False) if before < self.options.seconds]
