@@ -58,6 +58,7 @@ def test_the_weights_at_the_ends_of_a_tolerance():
         return [tuple(map(float, own)) for own in (*found.counts, found.tail)]
 
     assert ends(Statistics(1.0, 0.2), 1)[1] == pytest.approx((poisson.pmf(1, 0.8), poisson.pmf(1, 1)))  # its peak
+    assert ends(Statistics(2.0, 0.2), 3)[3][1] < ends(Statistics(3.0, 0.2), 3)[3][1] == pytest.approx(poisson.pmf(3, 3))
     dot = [(0.4, 0.6 + 0.008), (0.4 - 0.016, 0.6), (0, 0), (0, 0.018)]
     assert ends(Statistics(0.5, 0.2, g2=0.1), 2) == list(map(pytest.approx, dot))
     assert ends(Statistics(0.5, 0.2, levels=4), 1)[2] == pytest.approx((0, poisson.sf(1, 0.6)))
@@ -147,3 +148,17 @@ def test_a_mixed_state_has_one_upper_side_and_many_of_its_photons_are_eves():
     assembly = assembly_of("prepare-and-measure", source=MIXED | DECOYS)
     sectors = [{part.component.sector for _, part in assembly.parts(((state, "signal"),))} for state in "HV"]
     assert sectors[0] & sectors[1] == {"n=0", "n=1"}
+
+
+def test_a_splitters_constants_are_rounded_toward_eve():
+    for dark in (1e-3, 3e-3, 7e-3, 9e-3):
+        receiver = SPLITTER | {"key_basis": 0.75, "dark_count_probability": dark}
+        found, darks = setup_of(receiver=receiver).parties.comparison, 1 - (1 - Fraction(dark)) ** 2
+        assert found.least <= 3 * (1 - darks) and found.deficit >= 2 * darks
+
+
+def test_dark_counts_are_not_credited_unless_that_is_asked_for():
+    parties = setup_of(receiver=SPLITTER | {"key_basis": 0.9}).parties
+    assert parties.comparison.deficit > 0
+    assert [list(result.weights) for result in parties.operators.virtual] == [[0], [1]]
+    assert parties.operators.shortfall.constant == parties.comparison.deficit

@@ -1,7 +1,6 @@
 """What a design and a count table mean, on numbers small enough to work out by hand. No solver runs here."""
 
 import math
-from dataclasses import replace
 
 import pytest
 from scipy.stats import beta
@@ -16,6 +15,7 @@ from keybound.core.statistics.bases import BASIS_DEPENDENT, BASIS_UNTESTED
 from keybound.core.statistics.counts import CountRow, CountTable, check_table
 from keybound.core.statistics.coverage import check_schedule, key_rows
 from keybound.core.statistics.dark_counts import credits_dark_counts
+from keybound.core.statistics.frequencies import Frequencies
 from keybound.core.statistics.observations import observe
 from keybound.core.study.setup import parse
 
@@ -210,13 +210,14 @@ def test_unequal_key_bits_count_as_often_as_the_rarer():
 
 @pytest.mark.parametrize("has_design", [False, True])
 def test_the_avalanches_are_bounded_by_chernoff_for_each_pulse(has_design):
-    setup = setup_of(**AFTERPULSES, **{"finite": RUN} if has_design else {})
+    setup = setup_of(**AFTERPULSES, **{"finite": RUN | {"rounds": 2e6, "discard": 0.5}} if has_design else {})
     counts = table(row("Z", 900, 9, 500_000, avalanches=100), row("X", 200, 2, 500_000, avalanches=300))
     tested, most = observe(setup.parties, counts, DATA).hit_budget
     surprise = math.log(6 / 1e-3)  # six statements share the failure probability
-    assert float(most) == pytest.approx((400 + 2 * surprise + 2 * math.sqrt(surprise * (surprise + 400))) / 1e6)
+    total, rounds = 400 + 2 * surprise + 2 * math.sqrt(surprise * (surprise + 400)), 1e6 * (1 + has_design)
+    assert float(most) == pytest.approx(total / rounds)
     assert {state: float(share) for ((state, _),), share in tested.items()} == dict.fromkeys(
-        "01+-" if has_design else "+-", 0.25
+        "01+-" if has_design else "+-", 250_000 / rounds
     )
 
 
@@ -227,7 +228,68 @@ def test_probabilities_of_avalanches_are_weighted_by_the_design_which_they_need(
     with pytest.raises(kb.InputError, match="how often each setting"):
         observe(setup_of(**AFTERPULSES).parties, exact, DATA)
     per_state = table(
-        *(replace(row(basis, 0.1, 0, state=state), avalanches=0.25) for basis in "ZX" for state in "01+-")
+        *(row(basis, 0.1, 0, state=state, avalanches=0.25 + (state == "+") / 8) for basis in "ZX" for state in "01+-")
     )
     tested, most = observe(setup_of(**AFTERPULSES).parties, per_state, None).hit_budget
     assert (list(tested.values()), most) == ([0.5, 0.5], 0.5)
+
+
+def test_a_row_must_be_one_that_the_study_sends_and_names():
+    never = {"rounds": 1e6, "probabilities": {"Z": {"signal": 0.5}, "X": {"decoy": 0.25, "vacuum": 0.25}}}
+    with pytest.raises(kb.InputError, match="never sent"):
+        setup_of(source=DECOYS, finite=never).parties.all_events(table(row("Z", 5, 1, intensity="decoy")))
+    own = {"key": ["H", "V"], "states": {"H": [1, 0], "V": [0, 1], "A": [0.8, -0.6], "D": [0.6, 0.8]}}
+    with pytest.raises(kb.InputError, match="needs to know its states"):
+        setup_of("prepare-and-measure", source=own).parties.all_events(table(row("X", 5, 1)))
+    parties = setup_of("prepare-and-measure", source=own | {"test": ["D", "A"]}).parties
+    (events,) = parties.all_events(table(row("X", 5, 1)))
+    assert events.parts[0].cells == (((("D", None),), 1), ((("A", None),), 0))
+    schedule = setup_of("mdi", source=DECOYS | {"photon_cutoff": 2}, finite=never).parties.schedule
+    assert not schedule.sends((("0", "signal"), ("0", "decoy")))
+    with pytest.raises(kb.InputError, match="carry no bit"):
+        parties = setup_of("coherent-mdi", source={"intensity": 0.1}).parties
+        parties.all_events(table(CountRow((), (None, None), "X", 10, (5, 1))))
+
+
+def test_one_rare_pair_of_key_states_unbalances_a_relay():
+    parties, sent = setup_of("mdi").parties, {"00": 250_000, "01": 250_000, "10": 400_000, "11": 100_000}
+    counts = table(*(CountRow(tuple(bits), (None, None), None, pulses, (5, 5)) for bits, pulses in sent.items()))
+    found = key_balance(parties, counts, key_rows(parties, counts, parties.all_events(counts)))
+    assert 0.39 < found.share < 0.4 and [warning.code for warning in found.warnings] == ["unequal-key-bits"]
+
+
+def test_bases_that_differ_contradict_a_receiver_that_says_they_do_not():
+    with pytest.raises(ConflictError, match="depends on his basis"):
+        counts = table(row("Z", 1000, 0, 10**4), row("X", 500, 0, 10**4))
+        observe(setup_of(receiver={"dark_count_probability": 1e-6}).parties, counts, DATA)
+
+
+def test_sifted_counts_are_trials_of_all_rounds():
+    parties, counts = setup_of(finite=RUN).parties, table(row("X", 500, 5))
+    low, high = Frequencies(parties, counts).interval(parties.all_events(counts)[0].total, 1e-3)
+    exact = beta.ppf(5e-4, 500, 10**6 - 499), beta.isf(5e-4, 501, 10**6 - 500)
+    assert (low * 0.05, high * 0.05) == pytest.approx(exact, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("printed", "expected"),
+    [
+        (row("X", 0.5, 0.25, state="+", bars=(0.01, 0.02)), [(0.69, 0.81), (0.48, 0.52), (0.21, 0.29)]),
+        (row("X", 0.5, 0.01, state="+", bars=(0, 0.02)), [(0.47, 0.55), (0.5, 0.5), (0, 0.05)]),
+        (row("X", 0.5, 0.125, bars=(0.05, 0.025)), [(0.4, 0.6), (0.4 * 0.2, 0.6 * 0.3), (0.4 * 0.7, 0.6 * 0.8)]),
+        (row("X", 0.5, 0, bars=(0.05, 0.025)), [(0.4, 0.6), (0, 0.6 * 0.05), (0.4 * 0.95, 0.6)]),
+        (row("X", 0, 0, bars=(0.05, 0.025)), [(0, 0.1)] * 3),
+    ],
+)
+def test_error_bars_widen_each_event_by_their_stated_multiple(printed, expected):
+    parties, counts = setup_of().parties, table(printed)
+    (events,), frequencies = parties.all_events(counts), Frequencies(parties, counts, 2)
+    found = [tuple(frequencies.interval(event, 0)) for event in (events.total, *events.parts)]
+    assert found == [pytest.approx(own, abs=1e-9) for own in expected]
+
+
+def test_the_studys_multiple_of_the_error_bars_reaches_the_key():
+    counts = table(row("Z", 0.5, 0, bars=(0.01, 0)), row("X", 0.5, 0, bars=(0.01, 0)))
+    for stated, width in ((3, 0.03), (None, 0.01)):
+        seen = observe(setup_of().parties, counts, Data(counts="unread", standard_errors=stated))
+        assert tuple(seen.key.gains[0]) == pytest.approx((0.5 - width, 0.5 + width))
