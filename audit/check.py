@@ -532,7 +532,7 @@ class Receiver:
         require(basis == "Z" or (high and self.rule != "veto" and not self.p), "this receiver gives no X key")
         self.memory = "disturbed" if self.rule == "veto" else "avalanches" if self.p else None  # its count column
         if self.rule:
-            time, clock = table.number("dead_time_s", None, 5e-324, 1e300), channel.number("clock_hz", None, 1, 1e300)
+            time, clock = table.number("dead_time_s", None, 0, 1e300), channel.number("clock_hz", None, 1, 1e300)
             self.dead_rounds = math.ceil(Fraction(repr(float(time))) * Fraction(repr(float(clock))))
         kept, b, other = 1 - finite.number("discard", 0), finite.number("bob_key_basis", 0.9), "X"
         if basis == "X" and high:

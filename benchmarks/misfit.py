@@ -1,4 +1,4 @@
-"""What keybound charges for a certificate's misfit, which the second checker skips. This estimate is in floats."""
+"""What keybound charges a certificate beyond the second checker's bound. These estimates are in floats."""
 
 import json
 import math
@@ -10,16 +10,30 @@ from audit import check
 
 def misfit_bits(certificate: dict[str, Any]) -> float:
     """Return the misfit of all keys, in bits of key."""
-    file = check.conform(json.loads(json.dumps(certificate)), check.CERTIFICATE, "")
-    source, rounds, bits = check.Source(file["study"]), file["study"]["finite"]["rounds"], 0.0
-    for basis, key in file["keys"].items():
-        run = check.Run(file["study"], source, file["data"]["rows"], basis)
-        bits += sum(_charges(run, key, rounds)) / (key["proof"]["exponent"] * math.log(2))
+    return sum(sum(_charges(run, key)) / (key["proof"]["exponent"] * math.log(2)) for run, key in _keys(certificate))
+
+
+def trace_bits(certificate: dict[str, Any]) -> float:
+    """Return about the most that keybound's wider range of a trace costs it, with the dark-count credit.
+
+    That range is wider by terms of the order ε, and the format's own has a width of the order √ε.
+    """
+    bits = 0.0
+    for run, key in _keys(certificate):
+        _, per_round, _ = check.formula_of(check.Proof(run, key["proof"]), 1)
+        root = max(math.sqrt(part.epsilon.high) for part in run.signals.components.values())
+        bits += float(per_round.high - per_round.low) * run.finite["rounds"] * root
     return bits
 
 
-def _charges(run: check.Run, key: check.Table, rounds: float) -> Iterator[float]:
-    receiver, multipliers = run.receiver, key["proof"]["rows"]
+def _keys(certificate: dict[str, Any]) -> Iterator[tuple[check.Run, check.Table]]:
+    file = check.conform(json.loads(json.dumps(certificate)), check.CERTIFICATE, "")
+    for basis, key in file["keys"].items():
+        yield check.Run(file["study"], check.Source(file["study"]), file["data"]["rows"], basis), key
+
+
+def _charges(run: check.Run, key: check.Table) -> Iterator[float]:
+    receiver, multipliers, rounds = run.receiver, key["proof"]["rows"], run.finite["rounds"]
     yields = {part: _yields(run, key["witness"], name) for name, part in run.signals.components.items()}
     for name, cells in run.cells.items():
         least = most = 0.0
