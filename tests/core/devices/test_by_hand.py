@@ -137,6 +137,10 @@ def test_a_sum_of_leaky_states_may_have_any_length_that_their_unknown_parts_give
     known, unknown = 2 * math.sqrt(2 * 0.99), 4 * 0.1
     assert [float(found.lower()), float(found.upper())] == pytest.approx([(known + s * unknown) ** 2 for s in (-1, 1)])
     assert assembly._squared_norm({zero: acb(0, 3)}) == 9
+    assembly = assembly_of(source={"epsilon": 0.5})  # the unknown parts can then cancel the known ones
+    zero, one = (assembly.parts(((state, None),))[0][0] for state in "01")
+    found = assembly._squared_norm({zero: arb(1), one: arb(1)})
+    assert [float(found.lower()), float(found.upper())] == pytest.approx([0, (1 + math.sqrt(2)) ** 2], abs=1e-6)
 
 
 def test_a_mixed_state_has_one_upper_side_and_many_of_its_photons_are_eves():

@@ -1,0 +1,69 @@
+"""Studies that no proof covers, each refused by one rule."""
+
+import pytest
+
+import keybound as kb
+from keybound.core.schema.keys import assign
+from keybound.core.study.setup import parse
+
+RUN = {"finite.rounds": 1e9}
+DECOYS = {"source.intensities": {"signal": 0.5, "decoy": 0.1}}
+BOTH = RUN | {"finite.key_bases": ["Z", "X"]}
+OWN = {"protocol": "prepare-and-measure", "source.key": ["H", "V"]}
+KETS = {"H": [1, 0], "V": [0, 1], "D": [0.6, 0.8]}
+CORRELATED = DECOYS | {"source.correlation_length": 1, "source.intensity_tolerance": 0.01}
+
+
+def sent(**shares):
+    return RUN | DECOYS | {"finite.probabilities": shares}
+
+
+@pytest.mark.parametrize(
+    ("values", "place"),
+    [
+        ({"finite.sifted_bits": 1e6, "source.correlation_length": 1}, "fixed number of rounds"),
+        ({"protocol": "mdi", "finite.sifted_bits": 1e6, "source.bob.correlation_length": 1}, "fixed number of rounds"),
+        (RUN | {"finite.sifted_bits": 1e6}, "finite.sifted_bits"),
+        (RUN | {"schedule.alice_key_basis": 0.5}, "schedule"),
+        (
+            RUN | {"receiver.basis_choice": "passive", "receiver.key_basis": 0.9, "finite.bob_key_basis": 0.5},
+            "splitter",
+        ),
+        ({"receiver.dead_time_rule": "hold-off", "receiver.dead_time_s": 1e-7}, "clock_hz"),
+        ({"receiver.basis_choice": "passive"}, "key_basis"),
+        (RUN | DECOYS | {"finite.intensity_probabilities": {"signal": 0.5, "decoy": 0.4}}, "intensity_probabilities"),
+        (sent(Z={"signal": 0.5}, X={"decoy": 0.4}), "sum"),
+        (sent(Z={"signal": 0.5}, X={"signal": 0.5}), "decoy"),
+        (sent(Z={"decoy": 0.5}, X={"signal": 0.5}), "never sent as"),
+        (sent(Z={"signal": 0.5}, X={"decoy": 0.25}, **{"+": {"decoy": 0.25}}), "once"),
+        (sent(Z={"signal": 0.5}, X={"decoy": 0.5}) | {"finite.key_intensities": ["signal", "other"]}, "other"),
+        (sent(Z={"signal": 0.5}, X={"decoy": 0.5}) | BOTH, "X gives no key"),
+        (BOTH | {"protocol": "three-state"}, "two X states"),
+        (CORRELATED | {"source.side_channel": "state"}, "side_channel"),
+        (CORRELATED | {"source.correlated_intensity_tolerance": 0.02}, "a part of intensity_tolerance"),
+        (CORRELATED | {"source.g2": 0.01}, "does not cover"),
+        (DECOYS | {"source.phase_uniformity": 0.9, "source.phase_levels": 8}, "does not cover"),
+        ({"source.isolation_db": 100}, "injected_photons"),
+        ({"source.injected_photons": 1e12}, "isolation_db"),
+        ({"source.isolation_db": 100, "source.injected_photons": 1, "source.trojan_intensity": 1e-6}, "already"),
+        ({"source.intensity_tolerance": 0.01}, "intensity_tolerance"),
+        ({"source.g2": 0.01}, "source.g2"),
+        ({"source.intensities": {"signal": 1.5}, "source.g2": 0.1}, "no distribution"),
+        ({"source.intensities": {"signal": 0.9}, "source.g2": 1.2}, "source"),
+        (OWN | {"source.states": KETS, "source.delta": 0.1}, "source.delta"),
+        (OWN | {"source.states": KETS, "source.test": ["D", "H"]}, "twice"),
+        (OWN | {"source.states": KETS | {"D": [0.6, 0.8, 0]}}, "source.states.D"),
+        (OWN | DECOYS | {"source.states": {name: [*ket, 0] for name, ket in KETS.items()}}, "qubit"),
+    ],
+)
+def test_a_study_that_no_proof_covers_is_refused(values, place):
+    with pytest.raises(kb.InputError, match=place):
+        kb.Study(**assign({"protocol": "bb84"}, values))
+
+
+def test_what_is_left_out_is_written_out_and_a_plan_allows_for_dropped_rounds():
+    study = parse(kb.Study(**assign({"protocol": "bb84"}, DECOYS))).study
+    stated = dict.fromkeys(("epsilon", "trojan_intensity", "omega", "delta", "intensity_tolerance"), 0)
+    assert study.to_dict()["source"] == stated | {"intensities": DECOYS["source.intensities"]}
+    finite = parse(kb.Study(protocol="bb84", finite={"rounds": 1e9}, plan={})).study.finite
+    assert (finite.dropped_rounds, finite.discard) == (True, 0)
