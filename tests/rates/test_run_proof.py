@@ -3,6 +3,13 @@ import json
 import pytest
 
 import keybound as kb
+from keybound.core.balls import precise
+from keybound.core.finite.run import Run
+from keybound.rates.forecast import Forecast
+from keybound.rates.proof_search import Hint
+from keybound.rates.resolution import resolve
+from keybound.rates.rounding import rounded_up
+from keybound.rates.run_proof import ProofBuilder
 from tests.support import ROOT, example, simulated_counts, with_counts
 
 
@@ -183,3 +190,18 @@ def test_counts_have_a_witness_however_many_phase_steps_there_are():
     stepped, smooth = (kb.verify(kb.key_rate(measured.with_values({"source.phase_levels": m}))) for m in (64, None))
     assert stepped.finite.key_bits == pytest.approx(smooth.finite.key_bits, rel=0.02)
     assert smooth.finite.key_bits > 0
+
+
+def test_a_shortfall_above_all_clicks_does_not_pass_for_key_in_a_search():
+    """Where the shortfall falls must follow the guesses, or they run off to where it seems a gain."""
+    receiver = {"basis_choice": "passive", "key_basis": 0.8, "dark_count_probability": [2e-6, 3e-6]}
+    study = kb.Study(protocol="three-state", channel={"loss_db": 70}, receiver=receiver, finite={"rounds": 1e14})
+    with precise:
+        point = resolve(study)
+        run = Run(point.setup, point.table)
+        assert Forecast(point, 0.0).key(Hint(), 1e-3) < 0
+        assert -0.2 < ProofBuilder(run, point.table).best_key().score / float(run.tally.sifted) < 0.01
+
+
+def test_an_x_that_no_count_notices_is_rounded_within_the_code():
+    assert 0.07 <= rounded_up([0.07], [0.0], exponent=3.0, price=3.5)[0] <= 0.5

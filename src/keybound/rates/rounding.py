@@ -44,11 +44,10 @@ def rounded_up(x: Sequence[float], counts: Sequence[float], exponent: float, pri
         if value and -65536 < value < 1:
             options = {other: len(chosen).bit_length() * bool(other) for other in chosen.values() if other >= value}
             raised = max(value, _SMALLEST) if value > -_SMALLEST else value
-            if count * abs(value) < price:  # it is about 0, so any number will do that the count cannot notice
-                raised = max(raised, min(abs(exponent), price / (count + 1)) / 2) if value > 0 else raised
-            fewest = (
-                int(math.log2(1 + count * abs(raised) / price)) - 8
-            )  # fewer pay only by luck, which later ones keep
+            if 0 < value < price / (count + 1):  # it is about 0, so any number will do that the count cannot notice
+                raised = max(raised, min(abs(exponent), price / (count + 1), 0.5) / 2)
+            # Fewer digits pay only by luck, which more digits keep.
+            fewest = int(math.log2(1 + count * abs(raised) / price)) - 8
             for digits in range(min(max(fewest, 1), choice_cost.MOST_DIGITS), choice_cost.MOST_DIGITS + 1):
                 if (option := to_digits(raised, digits, math.ceil)) < 1:
                     if option not in options:

@@ -78,9 +78,28 @@ class CarrierTerms:
             weights += gains[index] @ maps
         return np.einsum("pq,pqv->pv", weights, self._coefficients), (weights * self._constants).sum(axis=1)
 
-    def totals(self, maps: Array) -> tuple[Array, Array]:
-        """Return the coefficients and the constants of all of a class's carriers without and with an error."""
-        return np.einsum("paq,pqv->av", maps, self._coefficients), np.einsum("paq,pq->a", maps, self._constants)
+    def totals(self, classes: Sequence[int], gains: Gains) -> tuple[Array, Array, bool]:
+        """Return the coefficients and constants of these classes' carriers without an error, with one, and lacking.
+
+        They lack their own part of the shortfall or, where other classes take it all, could come to lack the whole.
+        The last value says which.
+        """
+        maps, classes = self._maps[list(classes)].sum(axis=0), list(classes)
+        if not self._falls_short:
+            return (
+                np.einsum("paq,pqv->av", maps, self._coefficients),
+                np.einsum("paq,pq->a", maps, self._constants),
+                False,
+            )
+        by_class, lacking = self.by_class(gains), np.zeros((len(maps), 1, 5))
+        taken = -np.sum([by_class[index][:, :, 4] for index in classes], axis=(0, 2))
+        lacking[:, 0, 4] = taken if taken.any() else self._shares * self._present[classes].max(axis=0)
+        maps = np.concatenate([maps, lacking], axis=1)
+        return (
+            np.einsum("paq,pqv->av", maps, self._coefficients),
+            np.einsum("paq,pq->a", maps, self._constants),
+            taken.any(),
+        )
 
 
 class Envelope(NamedTuple):
@@ -119,17 +138,22 @@ class FreeGuesses(NamedTuple):
         return found
 
     def add_to(self, conic: Conic, terms: CarrierTerms, gains: Gains) -> Envelope:
-        maps, grids, sizes = terms.by_class(gains), [], []
+        grids, sizes = [], []
         changes = conic.variables(len(self.moving))
         for classes, change in zip(self.moving, changes, strict=True):
-            coefficients, constants = terms.totals(np.sum([maps[index] for index in classes], axis=0))
+            coefficients, constants, takes = terms.totals(classes, gains)
             scales = (abs(coefficients).max(axis=1, initial=0) + abs(constants)).clip(1e-300)
-            counts = conic.variables(2)
+            counts = conic.variables(len(scales))
             parts = (counts[:, None], -1.0), (terms.variables, coefficients / scales[:, None])
-            conic.zero((2,), *parts, constant=constants / scales)
+            conic.zero(scales.shape, *parts, constant=constants / scales)
             centre = self.centres[classes[0]]
             guesses = self._grid(centre, vacuum=classes[0] == VACUUM_CLASS)
-            slopes = (self.gains(guesses) - self.gains(np.array(centre))) * scales
+            slopes = self.gains(guesses) - self.gains(np.array(centre))
+            if len(scales) > 2:  # the shortfall is charged at the best score, whichever result that comes to be
+                others = classes if takes or classes[0] == VACUUM_CLASS else range(VACUUM_CLASS)
+                dearer = (-self.gains(guesses)).max(axis=1) - max(0.0, *(-gains[index].min() for index in others))
+                slopes = np.column_stack([slopes, dearer if takes else dearer.clip(0)])
+            slopes *= scales
             sizes.append(size := (self.exponent or 1) * float(scales[0] * min(centre, 1 - centre) + scales[1]))
             factors = 1 / np.maximum(abs(slopes).max(axis=1) / size, 1)
             parts = (counts, slopes * factors[:, None] / size), (np.full(1, change), -factors[:, None])
@@ -139,7 +163,7 @@ class FreeGuesses(NamedTuple):
     def _grid(self, centre: float, *, vacuum: bool) -> Array:
         steps = np.concatenate([-self.steps, [0], self.steps])
         guesses = 1 / (1 + (1 - centre) / centre * np.exp(-steps))
-        return np.unique(guesses.clip(*guess_range(vacuum=vacuum)))
+        return np.unique(np.append(guesses, 0.5).clip(*guess_range(vacuum=vacuum)))
 
 
 def guess_range(*, vacuum: bool) -> tuple[float, float]:
