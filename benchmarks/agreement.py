@@ -13,8 +13,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import keybound as kb
-
-# isort: split
 from audit import check
 from benchmarks.audited_runs import features, measured, random_tables
 from benchmarks.edits import File, edited, rehashed, without_claims

@@ -6,8 +6,6 @@ import random
 from typing import Any
 
 import keybound as kb
-
-# isort: split
 from benchmarks.random_studies import log_uniform
 
 Tables = dict[str, Any]
