@@ -7,8 +7,9 @@ import copy
 import gc
 import hashlib
 import sys
+from collections import defaultdict
 from functools import cache
-from types import FunctionType
+from types import CodeType, FunctionType
 from typing import NamedTuple
 
 
@@ -66,7 +67,7 @@ def places(parent, lines):
             if not isinstance(node, ast.AST) or field in ("annotation", "returns", "decorator_list"):
                 continue
             own = lines
-            if isinstance(node, ast.stmt) and not isinstance(node, ast.FunctionDef):
+            if lines and isinstance(node, ast.stmt) and not isinstance(node, ast.FunctionDef):
                 own = range(node.lineno, node.body[0].lineno if hasattr(node, "body") else node.end_lineno + 1)
             if not isinstance(node, ast.Assert | ast.JoinedStr) and getattr(node, "arg", "") != "strict":
                 yield node, (parent, field, index), own
@@ -86,7 +87,7 @@ class Mutant(NamedTuple):
     place: tuple
     old: ast.AST
     new: ast.AST
-    lines: range
+    lines: range  # that run it; none for a constant, which any test may meet
 
     def __str__(self):
         old, new = (ast.unparse(ast.fix_missing_locations(node))[:100] for node in (self.old, self.new))
@@ -112,9 +113,14 @@ class Mutant(NamedTuple):
         tree = ast.parse("class Holder: pass")  # so that it may call super()
         tree.body[0].body = [changed(self.unit, decorator_list=[])]
         exec(compiled(tree), space, made := {})
-        old, new = functions()[self.module.__file__, first, self.unit.name], vars(made["Holder"])[self.unit.name]
+        new = vars(made["Holder"])[self.unit.name]
         new = getattr(new, "__func__", new)
-        old.__code__, old.__defaults__, old.__kwdefaults__ = new.__code__, new.__defaults__, new.__kwdefaults__
+        for old in functions()[self.module.__file__, first, self.unit.name]:
+            old.__code__, old.__defaults__, old.__kwdefaults__ = new.__code__, new.__defaults__, new.__kwdefaults__
+        for code in (own for own in new.__code__.co_consts if isinstance(own, CodeType)):
+            for closure in functions()[self.module.__file__, code.co_firstlineno, code.co_name]:  # made on import
+                if closure.__code__.co_freevars == code.co_freevars and code.co_name != "<lambda>":
+                    closure.__code__ = code
 
     def _apply_to_constant(self, space):
         """The module's later constants may follow from it, and other modules may hold any of them, also in a table."""
@@ -140,8 +146,10 @@ def compiled(tree):
 
 @cache
 def functions():
-    found = (item for item in gc.get_objects() if type(item) is FunctionType)
-    return {(own.__code__.co_filename, own.__code__.co_firstlineno, own.__code__.co_name): own for own in found}
+    found = defaultdict(list)
+    for own in (item for item in gc.get_objects() if type(item) is FunctionType):
+        found[own.__code__.co_filename, own.__code__.co_firstlineno, own.__code__.co_name].append(own)
+    return found
 
 
 def mutants_of(module, source):
@@ -151,7 +159,7 @@ def mutants_of(module, source):
             if isinstance(unit, ast.FunctionDef):
                 lines = range(unit.lineno, unit.end_lineno + 1)
             elif unit is top and is_constant(unit):
-                lines = range(source.count("\n") + 1)
+                lines = range(0)
             else:
                 continue
             identity = module.__name__, getattr(top, "name", None), ast.dump(unit)

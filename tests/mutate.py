@@ -51,7 +51,7 @@ class Mutation:
         reached = [self.trace(index) for index in range(len(self.tests))]
         functions()
         gc.freeze()
-        self.usable = [index for index, lines in enumerate(reached) if lines and self.is_usable(index)]
+        self.usable = [index for index in range(len(self.tests)) if self.is_usable(index)]
         for index in self.usable:
             for file, line in reached[index]:
                 self.reaching[file][line].add(index)
@@ -102,9 +102,8 @@ class Mutation:
             os._exit(1)
 
     def tests_for(self, mutant, killers):
-        reaching = set().union(*(self.reaching[mutant.module.__file__].get(line, ()) for line in mutant.lines))
-        if mutant.lines.start == 0 and not reaching:  # a constant that only other modules use
-            reaching = self.usable
+        by_line = self.reaching[mutant.module.__file__]
+        reaching = set().union(*(by_line[line] for line in mutant.lines)) if mutant.lines else self.usable
         tests = sorted(reaching, key=lambda index: self.seconds[index] / (1 + 10 * killers[mutant.unit, index]))
         spent = accumulate((self.seconds[index] for index in tests), initial=0)
         return [index for index, before in zip(tests, spent, strict=False) if before < self.options.seconds]

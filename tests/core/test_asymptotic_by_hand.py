@@ -80,7 +80,7 @@ def test_a_measured_bound_pays_for_huge_multipliers_and_for_what_its_witness_mis
         return 0.5 * analysis.rate(proof, [arb(0.01)]).phase_error_rate - 0.01
 
     assert analysis.problem.rows[0].high == pytest.approx(0.125)
-    assert [phase_errors(2, 1e-3), phase_errors(2, -1e-3)] == pytest.approx([2e-3, 0], abs=1e-8)
+    assert [phase_errors(2, 1e-3), phase_errors(2, -1e-3)] == pytest.approx([2e-3 - 5e-10, 0], abs=1e-11)
     assert phase_errors(1e6, 0) == pytest.approx((1e6 * 0.125 - 1e4 * 0.5) * 1e-6)
 
 
@@ -104,3 +104,14 @@ def test_a_proof_of_another_size_or_of_more_secret_bits_than_clicks_is_refused()
 def test_bits_per_second_are_sifted_once(tables, share):
     analysis = analysis_of(channel={"clock_hz": 1e6}, **tables)
     assert conclude(analysis, Rate(0.25, 0, 0, 0, None, 0), [], {}, []).bits_per_second == 0.25e6 * share
+
+
+def test_a_wide_bound_counts_at_its_upper_end():
+    analysis = analysis_of()
+    assert analysis.budget([arb(1e-3, 1e-4)]).phase_error_rate >= analysis.budget([arb(1.0999e-3)]).phase_error_rate
+
+
+def test_a_relays_design_is_unbalanced_though_one_pair_of_bits_has_its_quarter():
+    alice, bob = {"0": 0.125, "1": 0.25, "X": 0.625}, {"0": 0.375, "1": 0.125, "X": 0.5}
+    analysis = analysis_of("mdi", schedule={"alice_probabilities": alice, "bob_probabilities": bob})
+    assert analysis.observations.balance.by_design and float(analysis.key_share) == pytest.approx(1 / 3)

@@ -1,4 +1,4 @@
-"""Studies that no proof covers, each refused by one rule."""
+"""Studies that no proof covers, each refused by one rule, and what becomes of those that are accepted."""
 
 import pytest
 
@@ -43,6 +43,26 @@ def sent(**shares):
         (CORRELATED | {"source.correlated_intensity_tolerance": 0.02}, "a part of intensity_tolerance"),
         (CORRELATED | {"source.g2": 0.01}, "does not cover"),
         (DECOYS | {"source.phase_uniformity": 0.9, "source.phase_levels": 8}, "does not cover"),
+        ({"source.epsilon": -1e-9}, "source.epsilon"),
+        ({"source.epsilon": True}, "source.epsilon"),
+        ({"source.correlation_length": 1.5}, "whole number"),
+        (RUN | {"finite.secrecy": 0}, "finite.secrecy"),
+        (RUN | {"finite.secrecy": 1}, "finite.secrecy"),
+        (RUN | {"finite.key_bases": ["X"]}, "finite.key_bases"),
+        (BOTH | {"finite.leaked_bits": {"Z": 1}}, "finite.leaked_bits"),
+        (BOTH | {"finite.leaked_bits": {"Z": 1, "X": -1}}, "finite.leaked_bits"),
+        (sent(Z={"signal": 0.5}, X={"decoy": 0.5}) | {"finite.key_intensities": ["signal"] * 2}, "once"),
+        ({"receiver.dark_count_probability": [2e-6, 1e-6]}, "dark_count_probability"),
+        ({"receiver.dark_count_probability": 1}, "dark_count_probability"),
+        ({"receiver.efficiency": {"Z0": 1, "Z1": 1, "X0": 1}}, "four detectors"),
+        ({"receiver.efficiency": {"Z0": 0, "Z1": 1, "X0": 1, "X1": 1}}, "receiver.efficiency"),
+        ({"receiver.afterpulse_probability": 0.01}, "hold-off"),
+        (
+            {"receiver.basis_choice": "passive", "receiver.key_basis": 0.9, "receiver.key_basis_tolerance": 0.2},
+            "key_basis",
+        ),
+        (OWN | {"source.states": KETS | {"D": [0.6, 0.6]}}, "source.states.D"),
+        (OWN | {"source.states": KETS | {"D": {"bloch": [0.8, 0.8, 0]}}}, "source.states.D"),
         ({"source.isolation_db": 100}, "injected_photons"),
         ({"source.injected_photons": 1e12}, "isolation_db"),
         ({"source.isolation_db": 100, "source.injected_photons": 1, "source.trojan_intensity": 1e-6}, "already"),
@@ -67,3 +87,16 @@ def test_what_is_left_out_is_written_out_and_a_plan_allows_for_dropped_rounds():
     assert study.to_dict()["source"] == stated | {"intensities": DECOYS["source.intensities"]}
     finite = parse(kb.Study(protocol="bb84", finite={"rounds": 1e9}, plan={})).study.finite
     assert (finite.dropped_rounds, finite.discard) == (True, 0)
+
+
+@pytest.mark.parametrize(
+    "state",
+    [
+        {"stokes": [0.5, 0.1, 0.3]},
+        {"stokes": [2, 1, 0.2, 0.6]},
+        {"density": [[0.75375, "0.05025-0.15075j"], ["0.05025+0.15075j", 0.25125]]},
+    ],
+)
+def test_each_form_of_a_qubit_is_normalised_to_one_bloch_vector(state):
+    study = kb.Study(**assign({}, OWN | {"source.states": KETS | {"D": state}}))
+    assert study.source.states["D"].vector == pytest.approx((0.1, 0.3, 0.5))
