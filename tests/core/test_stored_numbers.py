@@ -75,3 +75,22 @@ def test_the_stored_certificates_use_every_feature():
     studies = [opened(json.loads(path.read_text(encoding="utf-8"))).setup.study for path in STORED]
     used = chain.from_iterable(features_of(study, sender) for study in studies for sender in senders(study))
     assert {name for name, _ in used} == set(FEATURES)
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("leaks-before", ["Trojan-horse light is at most 1e-06", "fixed beforehand", "equally likely", "prediction"]),
+        (
+            "decoys-summed",
+            ["only the encoder leaks", "within 1 %", "Key comes from the intensities", "after the counts"],
+        ),
+        ("g2-veto", ["Veto:", "sends 0.8 of the light", "g2", "Bits per second"]),
+        ("uneven-phases-afterpulses", ["Hold-off:", "a density of at least", "efficiencies are equal"]),
+        ("phase-steps-one-x", ["X1", "are credited", "in the ratios"]),
+        ("mixed-leak", ["impurity of the mixed states"]),
+    ],
+)
+def test_each_feature_is_among_the_printed_assumptions(name, words):
+    printed = " ".join(kb.verify(STORED[0].with_stem(name)).assumptions)
+    assert [own for own in words if own not in printed] == []

@@ -11,7 +11,9 @@ from scipy.stats import poisson
 import keybound as kb
 from keybound.core.balls import precise
 from keybound.core.devices.kets import coherent_kets, eigenstates
+from keybound.core.devices.operators import compared
 from keybound.core.devices.photons import Statistics, step_infidelity, weights
+from keybound.core.devices.receiver import Comparison
 from keybound.core.protocols.assembly import KEY, VACUUM
 from keybound.core.study.mirror import mirrored_setup
 from keybound.core.study.setup import parse
@@ -166,3 +168,9 @@ def test_dark_counts_are_not_credited_unless_that_is_asked_for():
     assert parties.comparison.deficit > 0
     assert [list(result.weights) for result in parties.operators.virtual] == [[0], [1]]
     assert parties.operators.shortfall.constant == parties.comparison.deficit
+
+
+def test_either_x_detector_may_be_the_missing_one_and_cross_clicks_that_cost_are_an_outcome():
+    operators = setup_of(receiver={"efficiency": {"Z0": 1, "Z1": 1, "X0": 1, "X1": 0}}).parties.operators
+    assert list(operators.counted) == [0]
+    assert compared(Comparison(cross=0.25, most=None)).outcomes == 3

@@ -9,7 +9,9 @@ import keybound as kb
 from keybound.core.balls import precise
 from keybound.core.errors import ConflictError
 from keybound.core.finite.run import runs
+from keybound.core.proof.key_rate import Interval
 from keybound.core.schema.data import Data
+from keybound.core.statistics import bases
 from keybound.core.statistics.balance import key_balance
 from keybound.core.statistics.bases import BASIS_DEPENDENT, BASIS_UNTESTED
 from keybound.core.statistics.counts import CountRow, CountTable, check_table
@@ -293,3 +295,39 @@ def test_the_studys_multiple_of_the_error_bars_reaches_the_key():
     for stated, width in ((3, 0.03), (None, 0.01)):
         seen = observe(setup_of().parties, counts, Data(counts="unread", standard_errors=stated))
         assert tuple(seen.key.gains[0]) == pytest.approx((0.5 - width, 0.5 + width))
+
+
+def test_a_relays_counts_need_their_tags_and_twin_fields_one_kind_of_pulse():
+    parties = setup_of("mdi", finite=RUN | {"key_round": 0.5}).parties
+    counts = table(CountRow(("0", "0"), (None, None), None, None, (5, 5)))
+    with pytest.raises(kb.InputError, match='needs the column "basis"'):
+        check_schedule(parties, counts, parties.all_events(counts))
+    names = setup_of("twin-field", source=DECOYS | {"intensity": 0.1}).vocabulary
+    with pytest.raises(kb.InputError, match="pair a key state with a test pulse"):
+        check_table(table(CountRow(("0", "test"), (None, "decoy"), None, 10, (1, 1))), names)
+
+
+def test_no_more_pulses_are_sent_than_there_are_rounds():
+    parties = setup_of(finite=RUN | {"bob_key_basis": 0.5}).parties
+    counts = table(*(row(basis, 5, 5, 125_001, state=state) for basis in "ZX" for state in "01+-"))
+    with pytest.raises(kb.InputError, match="its sum exceeds"):
+        check_schedule(parties, counts, parties.all_events(counts))
+
+
+def test_a_coherent_vacuum_does_not_compare_the_bases():
+    states = {"H": {"coherent": [0.5]}, "V": {"coherent": [-0.5]}, "none": {"coherent": [0]}}
+    parties = setup_of("prepare-and-measure", source={"key": ["H", "V"], "states": states}).parties
+    rows = [row("Z", 50, 50, 1000, state=state) for state in "HV"] + [row("X", 1, 1, 1000, state="none")]
+    for twin, is_tested in ((row("Z", 1, 1, 1000, state="none"), False), (row("X", 50, 50, 1000, state="H"), True)):
+        codes = [own.code for own in observe(parties, table(*rows, twin), DATA).warnings]
+        assert (BASIS_UNTESTED not in codes) == is_tested
+
+
+def test_the_keys_gain_in_x_is_scaled_like_another_settings_at_the_worse_ends():
+    parties = setup_of(source=DECOYS).parties
+    x, z = parties.all_events(table(row("X", 0.1, 0, intensity="decoy"), row("Z", 0.4, 0, intensity="decoy")))
+
+    def interval(event):
+        return Interval(event.observed, 2 * event.observed)
+
+    assert bases.test_gains([Interval(0.4, 0.6)], [(z, x)], interval) == [pytest.approx((0.4 / 8, 0.6 / 2))]

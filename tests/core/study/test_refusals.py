@@ -44,6 +44,8 @@ def sent(**shares):
         (CORRELATED | {"source.g2": 0.01}, "does not cover"),
         (DECOYS | {"source.phase_uniformity": 0.9, "source.phase_levels": 8}, "does not cover"),
         ({"source.epsilon": -1e-9}, "source.epsilon"),
+        (RUN | {"finite.alice_key_basis": 0}, "finite.alice_key_basis"),
+        ({"receiver.detection_ratio": [0.9, 1.1], "receiver.efficiency_tolerance": 0.1}, "already includes"),
         ({"source.epsilon": True}, "source.epsilon"),
         ({"source.correlation_length": 1.5}, "whole number"),
         (RUN | {"finite.secrecy": 0}, "finite.secrecy"),
@@ -100,3 +102,8 @@ def test_what_is_left_out_is_written_out_and_a_plan_allows_for_dropped_rounds():
 def test_each_form_of_a_qubit_is_normalised_to_one_bloch_vector(state):
     study = kb.Study(**assign({}, OWN | {"source.states": KETS | {"D": state}}))
     assert study.source.states["D"].vector == pytest.approx((0.1, 0.3, 0.5))
+
+
+def test_a_complex_amplitude_is_written_out_whole():
+    study = kb.Study(**assign({}, OWN | {"source.states": KETS | {"D": [0.6, "0.48+0.64j"]}}))
+    assert kb.Study(**study.to_dict()).source.states["D"] == (0.6, 0.48 + 0.64j)
