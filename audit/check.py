@@ -331,11 +331,11 @@ class Source:
         source = study.get("source", Table())
         self.kets, self.key, self.test = read_states(study["protocol"], source)
         table = source.get("intensities", Table())
-        self.means = {label: by_state(table, label, self.kets, 100) for label in table}
-        self.intensities: list[str | None] = [*self.means] or [None]
         require(("intensities" in source) == ("signal" in table), "the intensities lack a signal")
         self.cutoff = whole(source.number("photon_cutoff", None, 1, 30), "the cutoff") if table else 0
         require(len(self.kets) * len(table) * (self.cutoff + 2) <= 3000, "the source is too large", NOT_COVERED)
+        self.means = {label: by_state(table, label, self.kets, 100) for label in table}
+        self.intensities: list[str | None] = [*self.means] or [None]
         self.tolerance = source.number("intensity_tolerance", 0, 0, 1 - 2**-53)
         self.length = whole(source.number("correlation_length", 0, 0, 100), "the correlation length")
         self.q = source.number("phase_uniformity", 1, 5e-324, 1)
