@@ -107,3 +107,9 @@ def test_each_form_of_a_qubit_is_normalised_to_one_bloch_vector(state):
 def test_a_complex_amplitude_is_written_out_whole():
     study = kb.Study(**assign({}, OWN | {"source.states": KETS | {"D": [0.6, "0.48+0.64j"]}}))
     assert kb.Study(**study.to_dict()).source.states["D"] == (0.6, 0.48 + 0.64j)
+
+
+def test_a_block_that_stopped_at_a_size_keeps_its_dropped_rounds_when_its_rounds_are_set():
+    for given, dropped in (({"sifted_bits": 1e6}, True), ({"rounds": 1e6}, None)):
+        finite = kb.Study(protocol="bb84", finite=given).with_values({"finite.rounds": 1e9}).finite
+        assert (finite.rounds, finite.sifted_bits, finite.dropped_rounds) == (1e9, None, dropped)
