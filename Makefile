@@ -30,7 +30,7 @@ serve: .venv/web.stamp
 	$(BIN)/keybound serve $(if $(PORT),--port $(PORT))
 
 test: .venv/dev.stamp
-	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4
+	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .

@@ -159,7 +159,9 @@ def test_verify_takes_a_report_and_follows_no_name_inside_it(study):
     run("rate", study, "--certificate", "c.json")
     page = study.with_name("r.html")
     page.write_text(f'<a href="{address_of(json.loads(study.with_name("c.json").read_text()))}">')
-    assert "own text is not checked" in run("verify", page).out
+    code, _, err = run("verify", page)
+    assert code == 1  # the page is no report, though its certificate is a true one
+    assert "The certificate inside it holds" in " ".join(err.split())
     page.write_text(f'<a href="{address_of("c.json")}">')
     assert run("verify", page).code == 2
 

@@ -197,7 +197,7 @@ def test_verify_runs_without_the_solver():
         "sys.argv[1:] = ['verify', sys.argv[1]]\n"
         "keybound.cli.main()"
     )
-    done = subprocess.run([sys.executable, "-c", script, *RELEASED], capture_output=True, text=True, check=False)
+    done = subprocess.run([sys.executable, "-c", script, *RELEASED[:3]], capture_output=True, text=True, check=False)
     assert (done.returncode, done.stderr) == (0, "")
     assert "holds" in done.stdout
 

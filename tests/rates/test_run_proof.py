@@ -57,7 +57,7 @@ TEST_PULSES = {"finite.intensity_probabilities": {"strong": 0.3, "weak": 0.3, "v
         ("finite-decoy-bb84", WEAK | {"protocol": "three-state"}),
         ("coherent-mdi", {}),
         ("mdi", {}),
-        ("decoy-mdi", {"source.photon_cutoff": 4, "source.intensities.decoy": 0.02, "channel.distance_km": 0} | SHARES),
+        ("decoy-mdi", {"source.photon_cutoff": 3, "source.intensities.signal": 0.1, "channel.distance_km": 0} | SHARES),
         ("twin-field", TAGGED | TEST_PULSES),
     ],
 )

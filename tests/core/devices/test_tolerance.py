@@ -20,7 +20,7 @@ def test_one_senders_tolerance_counts_when_the_other_has_none(who):
     """The other's tolerance of 0 must give what one of 1e-12 gives."""
     study = kb.Study(
         protocol="mdi",
-        source={"intensities": {"signal": 0.1, "decoy": 0.02, "vacuum": 0}, "photon_cutoff": 4},
+        source={"intensities": {"signal": 0.1, "decoy": 0.02, "vacuum": 0}, "photon_cutoff": 3},
         channel={"distance_km": 10},
         finite={"rounds": 1e13, "intensity_probabilities": {"signal": 0.5, "decoy": 0.3, "vacuum": 0.2}},
     ).with_values({f"source.{who}.intensity_tolerance": 0.02})

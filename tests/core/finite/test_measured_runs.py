@@ -27,7 +27,7 @@ def without_sent(counts):
 
 
 @pytest.mark.parametrize(
-    ("name", "least", "if_designed_before"), [("wei-36db-run", 1.26e6, 1.60e6), ("lucamarini-50km", 1.26e9, 1.29e9)]
+    ("name", "least", "if_designed_before"), [("wei-36db-run", 1.49e6, 1.60e6), ("lucamarini-50km", 1.26e9, 1.29e9)]
 )
 def test_published_runs(name, least, if_designed_before):
     result = checked(example(name))
