@@ -49,3 +49,9 @@ def test_a_report_cannot_borrow_a_confirmation_and_does_not_hide_a_refusal(tmp_p
 def test_the_checker_is_not_written_over_another_kind_of_file(tmp_path):
     (study := tmp_path / "study.toml").write_text("mine")
     assert (run("checker", "-o", study).code, study.read_text()) == (2, "mine")
+
+
+def test_a_stored_report_of_format_three_still_holds_with_its_text():
+    code, out, _ = run("verify", ROOT / "tests/released/reports/format-3.html")
+    assert code == 0
+    assert "holds" in out
