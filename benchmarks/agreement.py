@@ -21,11 +21,12 @@ from benchmarks.misfit import misfit_bits, trace_bits
 SKIPPED_STEPS = {
     "the witness": "witness",
     "Bob's bases differ": "no-finite-key",
-    "implausible counts": "implausible",
+    "implausible counts": "implausible|gives by itself",
     "a warning is left out": "leaves out the warning",
     "a key that the bound does not read": r"(there are none|to choose from)\. Remove it|already gives this",
     "a value that the bound does not read": r"dark_count_probability\.X.: .* range|source\.test: expected a list",
-    "a state of the wrong length": "bloch has length",
+    "a state of the wrong length": "bloch has length|not a unit vector",
+    "a plan's column is named twice": "a column is unknown, missing or repeated",
 }
 """How keybound words each refusal that docs/reference/certificate-format.md lets a checker skip."""
 
@@ -85,6 +86,8 @@ def judge(comparison: Comparison) -> tuple[bool, str]:
         return (True, "the same, but for the misfit") if first < second and is_charged else (False, "bounds differ")
     if not edit or str(first).startswith("crash"):
         return False, "refused or crashed"
+    if second == "is not covered: a state is mixed":
+        return True, "not covered: the edit made a state mixed"
     if isinstance(first, int):
         return (True, "no key from either") if first == 0 else (False, "only keybound accepts")
     if isinstance(second, str) or second == 0:

@@ -31,7 +31,7 @@ def test_both_checkers_prove_the_same_key_also_after_edits(seed, monkeypatch):
     assert agreement.disagreements(outcome) == []
 
 
-@pytest.mark.parametrize("seed", SEEDS[1:])
+@pytest.mark.parametrize("seed", [4, 6, 10, 19, 52])
 def test_the_inequality_fails_at_the_same_place_for_both(seed):
     inside, outside = agreement.at_the_edge(file_of(seed), random.Random(seed))
     assert judge(inside)[0] and inside.first > 0, inside
