@@ -293,3 +293,12 @@ def test_only_a_slow_search_reports_progress(monkeypatch, caplog, tick):
 def test_a_required_key_may_stand_under_optimize_alone():
     study = kb.Study(protocol="coherent-mdi", source={"epsilon": 1e-7}, optimize={"source.intensity": [1e-3, 0.1]})
     assert kb.key_rate(study).key_rate == pytest.approx(5.800e-4, rel=1e-3)
+
+
+@pytest.mark.parametrize("bob", [0.7, 0.9587315155141833, 1.4, 3])
+def test_the_solvers_noise_makes_no_hill_where_the_bound_says_nothing(bob):
+    arms = {"channel.alice_distance_km": 7, "channel.bob_distance_km": 167, "source.epsilon": 1e-6}
+    study = COHERENT.with_values(arms | {"source.alice.intensity": bob * 10**-3.2, "source.bob.intensity": bob})
+    found = merit(as_predicted(study))
+    assert found.secret == 0
+    assert found.margin() < -0.3

@@ -25,6 +25,7 @@ from keybound.solver.program import Program
 _SLOPE = math.sqrt(2 / math.log(2))  # of √(1 − h(e)) at e = 1/2
 _HOPELESS = -30.0  # below any reach
 _SATURATED = 0.999  # a phase-error rate from which the asymptotic bound says nothing
+_NOTICEABLE = 0.01  # of the cost of error correction
 
 
 class Merit(NamedTuple):
@@ -136,7 +137,9 @@ def _asymptotic(point: Resolved, checked: bool) -> Merit:
     joint = JointSearch(analysis, program, [proposal.primal for proposal in proposals])
     if not joint.can_gain(max(0.0, paper.key + paper.cost) / share, paper.cost / share):
         return paper
-    return paper.with_secret(joint.tune(paper.cost / share, QUICK) * share)
+    secret = joint.tune(paper.cost / share, QUICK) * share
+    # Past a phase-error rate of 1/2 the solver's noise would stand in for the slope, and make a false hill.
+    return paper.with_secret(secret) if secret > _NOTICEABLE * paper.cost else paper
 
 
 def _by_paper(analysis: Analysis, bounds: Sequence[arb]) -> Merit:
