@@ -16,7 +16,7 @@ import keybound as kb
 from audit import check
 from benchmarks.audited_runs import features, measured, random_tables
 from benchmarks.edits import File, edited, rehashed, without_claims
-from benchmarks.misfit import misfit_bits, trace_bits
+from benchmarks.misfit import misfit_bits
 
 SKIPPED_STEPS = {
     "the witness": "witness",
@@ -40,7 +40,6 @@ class Comparison(NamedTuple):
     misfit: float = 0
     keys: int = 1
     is_cut: bool = False  # whether one of keybound's keys is 0, and so may have lost less than its misfit
-    trace: float = 0  # found only where the misfit does not explain the difference
 
 
 class Outcome(NamedTuple):
@@ -68,21 +67,18 @@ def compare(file: File, edit: str = "") -> Comparison:
         return Comparison(edit, first, 1)
     misfit = misfit_bits(file) if isinstance(first, int) and first != verdict.proved else 0
     is_cut = isinstance(first, int) and any(key.key_bits == 0 for key in result.finite.keys or [result.finite])
-    found = Comparison(edit, first, verdict.proved, misfit, len(file["keys"]), is_cut)
-    return found if judge(found)[0] else found._replace(trace=trace_bits(file))
+    return Comparison(edit, first, verdict.proved, misfit, len(file["keys"]), is_cut)
 
 
 def judge(comparison: Comparison) -> tuple[bool, str]:
     """Say whether the two agree, and how."""
-    edit, first, second, misfit, keys, is_cut, trace = comparison
+    edit, first, second, misfit, keys, is_cut = comparison
     if isinstance(first, int) and isinstance(second, int):
         if first == second:
             return True, "the same bound"
         # Each key is rounded down apart. The misfit is only known in floats.
         excess, slack = second - misfit - first, keys + 1e-9 * misfit
         is_charged = excess <= slack and (excess >= -slack or is_cut or first == 0)
-        if slack < excess <= slack + trace:
-            return True, "the same, but for the misfit and a wider range of a trace"
         return (True, "the same, but for the misfit") if first < second and is_charged else (False, "bounds differ")
     if not edit or str(first).startswith("crash"):
         return False, "refused or crashed"

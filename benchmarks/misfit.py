@@ -13,19 +13,6 @@ def misfit_bits(certificate: dict[str, Any]) -> float:
     return sum(sum(_charges(run, key)) / (key["proof"]["exponent"] * math.log(2)) for run, key in _keys(certificate))
 
 
-def trace_bits(certificate: dict[str, Any]) -> float:
-    """Return about the most that keybound's wider range of a trace costs it, with the dark-count credit.
-
-    That range is wider by terms of the order ε, and the format's own has a width of the order √ε.
-    """
-    bits = 0.0
-    for run, key in _keys(certificate):
-        _, per_round, _ = check.formula_of(check.Proof(run, key["proof"]), 1)
-        root = max(math.sqrt(part.epsilon.high) for part in run.signals.components.values())
-        bits += float(per_round.high - per_round.low) * run.finite["rounds"] * root
-    return bits
-
-
 def _keys(certificate: dict[str, Any]) -> Iterator[tuple[check.Run, check.Table]]:
     file = check.conform(json.loads(json.dumps(certificate)), check.CERTIFICATE, "")
     for basis, key in file["keys"].items():

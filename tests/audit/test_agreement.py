@@ -68,3 +68,8 @@ def test_a_code_that_is_one_bit_off_is_a_disagreement(slip, monkeypatch):
 )
 def test_what_counts_as_a_disagreement(comparison):
     assert not judge(comparison)[0]
+
+
+def test_a_long_run_loses_no_bit_to_the_range_of_a_trace():
+    found = compare(file_of(3695))  # 6e11 rounds, with a credit for dark counts
+    assert judge(found)[0] and found.first > 1e11, found

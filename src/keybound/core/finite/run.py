@@ -166,7 +166,8 @@ class Run:
         events = zip(multipliers.rows, self.tally.events, strict=False)
         per_event = [(arb(-x).log1p() + per_sifted * event.is_key) / unit for x, event in events]
         constant = self.budget(code_bits) + misfit.divergence
-        return LinearBound(per_event, per_round / unit, constant / unit, per_memory / unit)
+        # Only the upper end matters, and Arb divides a wide ball with just 30 bits.
+        return LinearBound(per_event, per_round.upper() / unit, constant / unit, per_memory / unit)
 
     def _at_counts(self, bound: LinearBound) -> arb:
         counted = (factor * event.count for factor, event in zip(bound.per_event, self.tally.events, strict=True))
